@@ -1,0 +1,45 @@
+import { InputError } from '../errors.js';
+import { nearestNames } from '../validation.js';
+import type { Part } from './part.js';
+import { stm32Parts } from './stm32.js';
+
+const builtIn = stm32Parts();
+
+/** What may follow a part number in an order code: package, temperature range, packing. */
+const ORDER_SUFFIX = /^([A-Z]([\dX][A-Z\d-]{0,6})?)?$/;
+
+export function partNames(): string[] {
+  return [...builtIn.keys()];
+}
+
+/** An `x`, on either side, stands for any package letter. */
+function isOrderCodeOf(name: string, typed: string): boolean {
+  const [stem, die] = name.split('-') as [string, string?];
+  const samePrefix = [...stem].every(
+    (char, i) =>
+      char.toUpperCase() === typed[i] ||
+      (char === 'x' && i < typed.length) ||
+      (typed[i] === 'X' && i === stem.length - 2),
+  );
+  if (!samePrefix) return false;
+  const suffix = typed.slice(stem.length);
+  // A few L1 parts exist on a second die, marked by a letter after the temperature range.
+  return die ? new RegExp(`^(-|[A-Z][\\dX]-?)${die}`).test(suffix) : ORDER_SUFFIX.test(suffix);
+}
+
+/** Finds a part by name, ignoring case and order-code suffixes. The user's own parts come first. */
+export function findPart(name: string, custom: readonly Part[] = []): Part {
+  const typed = name.trim().toUpperCase();
+  const own =
+    custom.find((part) => part.name.toUpperCase() === typed) ?? custom.find((part) => isOrderCodeOf(part.name, typed));
+  if (own) return own;
+  const matches = builtIn.has(typed) ? [typed] : partNames().filter((known) => isOrderCodeOf(known, typed));
+  const [longest] = matches.sort((a, b) => b.length - a.length);
+  if (longest) return builtIn.get(longest)!();
+  const near = nearestNames(typed, [...custom.map((part) => part.name), ...partNames()]);
+  throw new InputError(
+    'unknown-part',
+    `Unknown part "${name}". Near names: ${near.join(', ')}.`,
+    'Search with `gangflash parts TEXT`, or define the part.',
+  );
+}

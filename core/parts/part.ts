@@ -1,0 +1,87 @@
+import { z } from 'zod';
+import { addressSchema, byteSchema, rangeSchema, wholeNumber } from '../address.js';
+import { labelSchema } from '../validation.js';
+
+const PAGE_RUNS = /^\s*[1-9]\d{0,4}x[1-9]\d{0,5}[KB](\s*,\s*[1-9]\d{0,4}x[1-9]\d{0,5}[KB]){0,15}\s*$/i;
+
+const bankSchema = z.strictObject({
+  address: addressSchema,
+  pages: z.string().regex(PAGE_RUNS, 'expected erase units in address order, such as "4x16K,1x64K" or "512x128B"'),
+  firstPage: z
+    .union([z.int().min(0).max(0xffef), z.literal('unknown')])
+    .optional()
+    .describe("The ROM's number for the bank's first page. By default the count goes on from the bank before"),
+});
+
+const flashSchema = z.array(bankSchema).min(1).max(4);
+
+const writeProtectionSchema = z.discriminatedUnion('kind', [
+  z.strictObject({
+    kind: z.literal('bits'),
+    bytes: z.array(addressSchema).min(1).describe('Option bytes with one bit for each sector, sector 0 first'),
+    protectedWhen: z.literal([0, 1]),
+    sectorSize: z.int().positive().optional().describe('By default a sector is a page'),
+  }),
+  z.strictObject({
+    kind: z.literal('ranges'),
+    words: z.array(addressSchema).min(1).describe('Option words with a first page in byte 0 and a last in byte 2'),
+  }),
+]);
+
+export const partSchema = z.strictObject({
+  name: labelSchema,
+  protocol: z.enum(['stm32']),
+  family: labelSchema,
+  chipIds: z.array(wholeNumber(0xffffffff, 'a chip ID such as "0x410"')).describe('What the bootloader may answer'),
+
+  flash: flashSchema,
+  otherFlash: z
+    .strictObject({
+      optionAddress: addressSchema,
+      bit: z.int().min(0).max(31),
+      value: z.literal([0, 1]),
+      flash: flashSchema,
+    })
+    .optional()
+    .describe('The layout that holds instead of `flash` while this bit of this option word has this value'),
+  writeUnit: z.literal([1, 2, 4, 8, 16, 32, 64, 128]).default(4),
+  erasedValue: byteSchema.default(0xff),
+  massErase: z.boolean().default(true),
+  maxTransfer: z.int().min(16).max(512).multipleOf(4).default(256),
+  parity: z.enum(['even', 'none']).default('even'),
+  timing: z
+    .strictObject({ programUsPerByte: z.number().min(0), eraseMs: z.number().min(0), eraseMsPerKib: z.number().min(0) })
+    .default({ programUsPerByte: 30, eraseMs: 150, eraseMsPerKib: 16 })
+    .describe('Typical times. Time-outs and estimates derive from them'),
+
+  uid: z.array(rangeSchema).default([]).describe('The pieces of the UID, in order'),
+  uidWindow: rangeSchema.optional().describe('A block that the ROM serves whole while it refuses short reads in it'),
+  sizeRegister: z
+    .strictObject({ address: addressSchema, holds: z.enum(['kib', 'kib-low-byte', 'l1-code']).default('kib') })
+    .optional(),
+
+  optionBytes: rangeSchema
+    .extend({
+      complement: z
+        .literal([0, 1, 2, 4])
+        .default(0)
+        .describe('Each group of this many bytes is followed by its inverse'),
+    })
+    .optional(),
+  readProtection: z
+    .strictObject({
+      address: addressSchema.optional().describe('The option byte that holds the level'),
+      open: byteSchema,
+      readout: z.boolean().default(true).describe('Whether there is a level that can be undone'),
+      permanent: z.array(byteSchema).default([]).describe('Irreversible values; `protect: permanent` writes the first'),
+    })
+    .optional(),
+  writeProtection: writeProtectionSchema.optional(),
+  otp: rangeSchema.optional(),
+
+  readsBetweenWrites: z.boolean().default(true).describe('False where a read amid the writes returns wrong data'),
+  bootsWhenProgrammed: z.boolean().default(false).describe('As shipped it enters the bootloader only while blank'),
+});
+
+export type Part = z.output<typeof partSchema>;
+export type Bank = z.output<typeof bankSchema>;

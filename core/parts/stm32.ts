@@ -1,0 +1,118 @@
+import type { Range } from '../address.js';
+import { partSchema, type Part } from './part.js';
+import { stm32Layout } from './stm32-banks.js';
+import dieTable from './stm32-dies.json' with { type: 'json' };
+
+/** A row of stm32-dies.json. Ranges are `address+length`; `parts` lists the order codes by flash size in KiB. */
+interface Die {
+  id: string;
+  family: string;
+  pages: string;
+  unit: number;
+  uid: string;
+  size: string;
+  options: string;
+  rdp?: string;
+  otp?: string;
+  parts: Partial<Record<string, string>>;
+}
+
+const dies: Die[] = dieTable;
+
+const H7RS = 0x485;
+
+function rangeFrom(text: string): Range {
+  const [address, length] = text.split('+');
+  return { address: Number(address), length: Number(length) };
+}
+
+function isOneOf(die: Die, families: string): boolean {
+  return families.split(' ').includes(die.family);
+}
+
+function timing(die: Die): Part['timing'] {
+  if (isOneOf(die, 'F0 F1 F3')) return { programUsPerByte: 26.5, eraseMs: 30, eraseMsPerKib: 0 };
+  if (isOneOf(die, 'F2 F4 F7')) return { programUsPerByte: 16, eraseMs: 150, eraseMsPerKib: 16 };
+  if (isOneOf(die, 'H7')) return { programUsPerByte: 5, eraseMs: 5, eraseMsPerKib: 16 };
+  if (isOneOf(die, 'L0 L1')) return { programUsPerByte: 52, eraseMs: 4, eraseMsPerKib: 0 };
+  if (isOneOf(die, 'C0 G0 G4 L4 WB WL')) return { programUsPerByte: 10.5, eraseMs: 22, eraseMsPerKib: 0 };
+  // Few figures are published for the newer families, so these err on the slow side.
+  return { programUsPerByte: 10.5, eraseMs: 22, eraseMsPerKib: 1 };
+}
+
+function uid(die: Die): Pick<Part, 'uid' | 'uidWindow'> {
+  const address = Number(die.uid);
+  if (isOneOf(die, 'L0 L1')) {
+    const pieces = [
+      { address, length: 8 },
+      { address: address + 0x14, length: 4 },
+    ];
+    return { uid: pieces, uidWindow: { address: address - (address % 128), length: 128 } };
+  }
+  return { uid: [{ address, length: 12 }], uidWindow: { address: address - (address % 256), length: 256 } };
+}
+
+function complement(die: Die): 0 | 1 | 2 | 4 {
+  if (isOneOf(die, 'F0 F1 F3')) return 1;
+  if (isOneOf(die, 'F2 F4 F7 L0 L1')) return 2;
+  // The remaining families present their option registers, which have no complements.
+  return isOneOf(die, 'C0 G0 G4 L4 WB WL') ? 4 : 0;
+}
+
+function readProtection(die: Die): Part['readProtection'] {
+  const address = die.rdp === undefined ? undefined : Number(die.rdp);
+  if (die.family === 'F1') return { address, open: 0xa5, readout: true, permanent: [] };
+  if (die.family === 'C5') return { address, open: 0xed, readout: false, permanent: [0x72, 0xd1] };
+  if (die.family === 'H5') return { address, open: 0xed, readout: false, permanent: [0x5c] };
+  if (Number(die.id) === H7RS) return { address, open: 0x39, readout: false, permanent: [0x5c] };
+  return { address, open: 0xaa, readout: true, permanent: [0xcc] };
+}
+
+/** Where the reference manuals put write protection, for the first bank. */
+function writeProtection(die: Die): Part['writeProtection'] {
+  const at = (...offsets: number[]): number[] => offsets.map((offset) => rangeFrom(die.options).address + offset);
+  if (isOneOf(die, 'F0 F1 F3')) return { kind: 'bits', bytes: at(8, 10, 12, 14), protectedWhen: 0, sectorSize: 4096 };
+  if (isOneOf(die, 'F2 F4')) return { kind: 'bits', bytes: at(8, 9), protectedWhen: 0 };
+  if (isOneOf(die, 'L0 L1')) return { kind: 'bits', bytes: at(8, 9, 12, 13), protectedWhen: 1, sectorSize: 4096 };
+  if (isOneOf(die, 'C0 G0 G4 L4 WB WL')) return { kind: 'ranges', words: at(0x18, 0x20) };
+  if (['0x450', '0x483'].includes(die.id)) return { kind: 'bits', bytes: at(0x1c), protectedWhen: 0 };
+  return undefined;
+}
+
+function describe(die: Die, name: string, kib: number): Part {
+  const chipId = Number(die.id);
+  const lowPower = isOneOf(die, 'L0 L1');
+  return partSchema.parse({
+    name,
+    protocol: 'stm32',
+    family: die.family,
+    // Older tools know the WB35 by an ID of its own.
+    chipIds: name.startsWith('STM32WB3') ? [chipId, 0x496] : [chipId],
+    ...stm32Layout(chipId, die.pages, kib),
+    writeUnit: die.unit,
+    erasedValue: lowPower ? 0x00 : 0xff,
+    massErase: !lowPower,
+    maxTransfer: die.family === 'L0' ? 128 : 256,
+    timing: timing(die),
+    ...uid(die),
+    sizeRegister: { address: die.size, holds: { '0x436': 'l1-code', '0x429': 'kib-low-byte' }[die.id] },
+    optionBytes: { ...rangeFrom(die.options), complement: complement(die) },
+    readProtection: readProtection(die),
+    writeProtection: writeProtection(die),
+    otp: die.otp === undefined ? undefined : rangeFrom(die.otp),
+    // An H723 returned FF for good data when reads were mixed with writes.
+    readsBetweenWrites: chipId !== 0x483,
+    bootsWhenProgrammed: isOneOf(die, 'C0 G0'),
+  });
+}
+
+/** Every STM32 by name. Describing one is put off until it is asked for. */
+export function stm32Parts(): Map<string, () => Part> {
+  const parts = new Map<string, () => Part>();
+  for (const die of dies) {
+    for (const [kib, codes = ''] of Object.entries(die.parts)) {
+      for (const code of codes.split(' ')) parts.set(`STM32${code}`, () => describe(die, `STM32${code}`, Number(kib)));
+    }
+  }
+  return parts;
+}

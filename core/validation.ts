@@ -1,0 +1,63 @@
+import { distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { InputError, type InputErrorCode } from './errors.js';
+
+/** One line of users' text. Control characters are out: PostgreSQL cannot store NUL, and terminals obey the rest. */
+export const labelSchema = z
+  .string()
+  .trim()
+  .min(1)
+  .max(200)
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must not contain control characters');
+
+/** A label that people also write as a bare number in YAML or JSON, such as slot 1. */
+export const looseLabelSchema = z.union([labelSchema, z.int().transform(String)], 'expected a name');
+
+export function parseInput<T>(schema: z.ZodType<T>, input: unknown, code: InputErrorCode, source: string): T {
+  const result = schema.safeParse(input);
+  if (result.success) return result.data;
+  throw new InputError(code, `${source}: ${describeIssues(result.error.issues)}`, 'Correct that and try again.');
+}
+
+export function describeIssues(issues: readonly z.core.$ZodIssue[]): string {
+  return issues
+    .slice(0, 5)
+    .map((issue) => describeIssue(issue, []))
+    .join('; ');
+}
+
+function describeIssue(issue: z.core.$ZodIssue, parent: PropertyKey[]): string {
+  const path = [...parent, ...issue.path];
+  if (issue.code === 'unrecognized_keys') {
+    return issue.keys.map((key) => `${z.core.toDotPath([...path, key])}: unknown key`).join('; ');
+  }
+  if (issue.code === 'invalid_union') {
+    // When the input has the shape of exactly one alternative, that one's complaint is the useful one.
+    const near = issue.errors.filter((found) => found.every((inner) => inner.path.length > 0));
+    const [only] = near.length === 1 ? near : issue.errors.filter((found) => found.every(isUnknownKey));
+    if (only?.[0]) return describeIssue(only[0], path);
+  }
+  const message = issue.message
+    .replace(/^Invalid input: /, '')
+    .replace(/^expected .*, received undefined$/, 'is required');
+  return path.length > 0 ? `${z.core.toDotPath(path)}: ${message}` : message;
+}
+
+function isUnknownKey(issue: z.core.$ZodIssue): boolean {
+  return issue.code === 'unrecognized_keys';
+}
+
+export function nearestNames(wanted: string, names: readonly string[], count = 5): string[] {
+  const target = wanted.toUpperCase().slice(0, 40);
+  const score = (name: string): number =>
+    Math.min(
+      distance(target, name),
+      distance(target.slice(0, name.length), name) + 0.5,
+      name.includes(target) ? 0.75 : Infinity,
+    );
+  return names
+    .map((name) => ({ name, score: score(name.toUpperCase()) }))
+    .sort((a, b) => a.score - b.score)
+    .slice(0, count)
+    .map(({ name }) => name);
+}

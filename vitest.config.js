@@ -1,0 +1,13 @@
+import { defineConfig } from 'vitest/config';
+
+// Most tests wait on simulated wires and child processes, so more files run at once than there are cores.
+const shared = { testTimeout: 90_000, hookTimeout: 90_000, maxWorkers: 3 };
+
+export default defineConfig({
+  test: {
+    projects: [
+      { test: { ...shared, name: 'quick', include: ['test/**/*.test.ts'], exclude: ['test/system/**'] } },
+      { test: { ...shared, name: 'system', include: ['test/system/**/*.test.ts'] } },
+    ],
+  },
+});
