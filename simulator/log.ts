@@ -1,0 +1,11 @@
+export type EraseTarget = number[] | 'all' | 'bank1' | 'bank2';
+
+/** A command as the bootloader understood it. One that it turned down is `refused`, whatever it was. */
+export type LogEntry =
+  | { command: 'sync'; baud: number }
+  | { command: 'get' | 'get-version' | 'get-id' | 'write-unprotect' | 'readout-protect' | 'readout-unprotect' }
+  | { command: 'read' | 'write' | 'checksum'; address: number; length: number }
+  | { command: 'go'; address: number }
+  | { command: 'erase'; pages: EraseTarget }
+  | { command: 'write-protect'; sectors: number[] }
+  | { command: 'refused'; opcode: number; address?: number };

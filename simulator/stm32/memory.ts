@@ -1,0 +1,105 @@
+import { encloses, endOf, formatRange, holds, overlaps, type Range } from '../../core/address.js';
+import { InputError } from '../../core/errors.js';
+import { rangesOf } from '../../core/parts/geometry.js';
+import type { Part } from '../../core/parts/part.js';
+import type { FaultInjector } from '../faults.js';
+import { FlashArray } from '../flash-array.js';
+import { hostRamOf, isFamily } from './die.js';
+import type { OptionBytes } from './option-bytes.js';
+import { Signature } from './signature.js';
+import type { Stm32Variants } from './variants.js';
+
+export type Area = 'flash' | 'otp' | 'options' | 'ram' | 'supply';
+
+interface Cells extends Range {
+  cells: Buffer;
+}
+
+const SUPPLY_ADDRESS = 0xffff0000;
+
+function zeroed(range: Range): Cells {
+  return { ...range, cells: Buffer.alloc(range.length) };
+}
+
+/** What is at each address, and which addresses the ROM serves. */
+export class MemoryMap {
+  /** One array under both bank layouts, holes included. */
+  readonly flash: FlashArray;
+  readonly otp: FlashArray;
+  readonly ram: Cells;
+  /** The virtual byte with which a host declares the supply voltage to an F2, F4 or F7. */
+  readonly supply: Cells;
+  readonly signature: Signature;
+  /** The parts of the array that the layout in force makes visible. */
+  flashRanges: Range[];
+
+  constructor(
+    private readonly part: Part,
+    variants: Stm32Variants,
+    uid: Buffer,
+    private readonly options: OptionBytes,
+    private readonly faults: FaultInjector,
+  ) {
+    this.flashRanges = rangesOf(part.flash);
+    const all = [...this.flashRanges, ...rangesOf(part.otherFlash?.flash ?? [])];
+    const address = Math.min(...all.map((range) => range.address));
+    this.flash = new FlashArray({ address, length: Math.max(...all.map(endOf)) - address }, variants);
+    this.otp = new FlashArray(part.otp ?? { address: 0, length: 0 }, variants);
+    this.ram = zeroed(hostRamOf(part));
+    this.supply = zeroed({ address: SUPPLY_ADDRESS, length: isFamily(part, 'F2', 'F4', 'F7') ? 4 : 0 });
+    this.signature = new Signature(part, variants.uidAccess, uid);
+  }
+
+  /** The area that holds the whole range. */
+  areaOf(range: Range): Area | undefined {
+    if (this.flashRanges.some((flash) => encloses(flash, range))) return 'flash';
+    return (['otp', 'options', 'ram', 'supply'] as const).find((area) => encloses(this[area], range));
+  }
+
+  areaAt(address: number): Area | undefined {
+    return this.areaOf({ address, length: 1 });
+  }
+
+  canReadAt(address: number): boolean {
+    return this.areaAt(address) !== undefined || this.signature.acceptsAddress(address);
+  }
+
+  canRead(range: Range): boolean {
+    return this.areaOf(range) !== undefined || this.signature.serves(range);
+  }
+
+  canWriteAt(address: number): boolean {
+    const area = this.areaAt(address);
+    return area === 'options' ? address === this.options.address : area !== undefined;
+  }
+
+  peek(range: Range): Buffer {
+    // The signature comes first because OTP or option bytes can lie within its window.
+    const stores = [this.signature, this.flash, this.otp, this.options, this.ram, this.supply];
+    const touched = stores.filter((store) => overlaps(store, range));
+    const ends = range.length > 0 ? [range.address, endOf(range) - 1] : [];
+    if (!ends.every((address) => touched.some((store) => holds(store, address)))) throw this.noMemory(range);
+    const data = Buffer.alloc(range.length);
+    for (const store of touched) {
+      const start = Math.max(store.address, range.address);
+      store.cells.copy(data, start - range.address, start - store.address);
+    }
+    this.faults.applyStuckBits(range.address, data);
+    return data;
+  }
+
+  preload(address: number, data: Uint8Array): void {
+    const range = { address, length: data.length };
+    const store = [this.flash, this.otp, this.options].find((candidate) => encloses(candidate, range));
+    if (!store) throw this.noMemory(range);
+    store.preload(address, data);
+  }
+
+  private noMemory(range: Range): InputError {
+    return new InputError(
+      'image-does-not-fit',
+      `The simulated ${this.part.name} has no memory at ${formatRange(range)}.`,
+      'Check the address and the part.',
+    );
+  }
+}

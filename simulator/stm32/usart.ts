@@ -1,0 +1,284 @@
+import type { FaultInjector } from '../faults.js';
+import type { EraseTarget } from '../log.js';
+import type { Routine, UartLine } from '../uart/line.js';
+import type { Stm32Chip } from './chip.js';
+import type { Stm32Variants } from './variants.js';
+
+const SYNC = 0x7f;
+const ACK = 0x79;
+const NACK = 0x1f;
+const SHIFTED_ACK = 0xbc;
+const LOWEST_BAUD = 1200;
+/** Long enough that a host which flushes right after the first NACK misses the second. */
+const SECOND_NACK_DELAY_MS = 1;
+
+const OPCODES = {
+  get: 0x00,
+  getVersion: 0x01,
+  getId: 0x02,
+  read: 0x11,
+  go: 0x21,
+  write: 0x31,
+  erase: 0x43,
+  extendedErase: 0x44,
+  writeProtect: 0x63,
+  writeUnprotect: 0x73,
+  readoutProtect: 0x82,
+  readoutUnprotect: 0x92,
+  getChecksum: 0xa1,
+} as const;
+
+type Command = keyof typeof OPCODES;
+
+const ALLOWED_UNDER_RDP: Command[] = ['get', 'getVersion', 'getId', 'readoutUnprotect'];
+const NACKED_TWICE: Command[] = ['read', 'write', 'go'];
+const SPECIAL_ERASES: Partial<Record<number, EraseTarget>> = { 0xffff: 'all', 0xfffe: 'bank1', 0xfffd: 'bank2' };
+const FIRST_SPECIAL_ERASE = 0xfff0;
+
+function xorOf(bytes: Uint8Array): number {
+  let sum = 0;
+  for (const byte of bytes) sum ^= byte;
+  return sum;
+}
+
+function commandsOf(variants: Stm32Variants): Map<number, Command> {
+  const absent: Command[] = [variants.eraseCommand === 'legacy' ? 'extendedErase' : 'erase'];
+  if (!variants.readoutCommands) absent.push('readoutProtect', 'readoutUnprotect');
+  if (variants.checksum === 'none') absent.push('getChecksum');
+  const present = (Object.keys(OPCODES) as Command[]).filter((command) => !absent.includes(command));
+  return new Map(present.map((command) => [OPCODES[command], command]));
+}
+
+/** The ROM's USART protocol (AN3155). It has no time-outs: it waits for ever for a byte that was lost. */
+export class Stm32Usart {
+  private readonly variants: Stm32Variants;
+  private readonly commands: Map<number, Command>;
+  private synced: boolean;
+  private opcode = 0;
+
+  constructor(
+    private readonly chip: Stm32Chip,
+    private readonly line: UartLine,
+    private readonly faults: FaultInjector,
+  ) {
+    this.variants = chip.variants;
+    this.commands = commandsOf(chip.variants);
+    this.synced = chip.variants.alreadySynced;
+  }
+
+  *run(): Routine {
+    while (this.chip.state === 'bootloader') {
+      if (this.synced) yield* this.command();
+      else if (!(yield* this.autobaud())) return;
+    }
+  }
+
+  /** False when the measurement fails, which only a reset puts right. */
+  private *autobaud(): Routine<boolean> {
+    const { firstSyncIgnored, strayByteSpoilsSync, maxBaud, syncNoise, syncAckShifted } = this.variants;
+    for (let needed = firstSyncIgnored ? 2 : 1; needed > 0;) {
+      if ((yield 1)[0] === SYNC) needed--;
+      else if (strayByteSpoilsSync) return false;
+    }
+    const baud = this.line.hostBaud;
+    if (baud < LOWEST_BAUD || baud > maxBaud) return false;
+    this.line.baud = baud;
+    this.synced = true;
+    this.chip.log.push({ command: 'sync', baud });
+    this.line.send([...syncNoise, syncAckShifted ? SHIFTED_ACK : ACK]);
+    return true;
+  }
+
+  private *command(): Routine {
+    const frame = yield 2;
+    // A board that starts out synced was synced at the rate that it first hears.
+    this.line.baud ??= this.line.hostBaud;
+    this.opcode = frame[0]!;
+    const command = this.commands.get(this.opcode);
+    if (!command || xorOf(frame) !== 0xff) return this.refuse();
+    if (this.chip.options.protection !== 'none' && !ALLOWED_UNDER_RDP.includes(command)) {
+      this.refuse();
+      if (this.variants.doubleNack && NACKED_TWICE.includes(command)) {
+        this.line.pause(SECOND_NACK_DELAY_MS);
+        this.line.send([NACK]);
+      }
+      return;
+    }
+    this.ack();
+    const rest = this[command]();
+    if (rest) yield* rest;
+  }
+
+  private get(): void {
+    this.chip.log.push({ command: 'get' });
+    this.line.send([this.commands.size, this.variants.version, ...this.commands.keys(), ACK]);
+  }
+
+  private getVersion(): void {
+    this.chip.log.push({ command: 'get-version' });
+    this.line.send([this.variants.version, 0x00, 0x00, ACK]);
+  }
+
+  private getId(): void {
+    this.chip.log.push({ command: 'get-id' });
+    this.line.send([this.variants.idReply.length - 1, ...this.variants.idReply, ACK]);
+  }
+
+  private *read(): Routine {
+    const address = yield* this.transferAddress((at) => this.chip.memory.canReadAt(at));
+    if (address === undefined) return;
+    const count = yield 2;
+    const range = { address, length: count[0]! + 1 };
+    if (xorOf(count) !== 0xff || !this.chip.memory.canRead(range)) return this.refuse(address);
+    this.ack();
+    this.line.send(this.chip.read(range));
+  }
+
+  private *go(): Routine {
+    const address = yield* this.word();
+    if (address === undefined) return this.refuse();
+    const area = this.chip.memory.areaAt(address);
+    if (area !== 'flash' && area !== 'ram') return this.refuse(address);
+    this.ack();
+    this.chip.go(address);
+  }
+
+  private *write(): Routine {
+    const address = yield* this.transferAddress((at) => this.chip.memory.canWriteAt(at));
+    if (address === undefined) return;
+    const data = yield* this.block(yield 1);
+    const area = data && this.chip.memory.areaOf({ address, length: data.length });
+    if (!data || !area) return this.refuse(address);
+    if (area === 'flash') return this.writeFlash(address, data);
+    this.ackAfter(this.chip.write(address, data));
+    if (area === 'options') this.restart();
+  }
+
+  private writeFlash(address: number, data: Buffer): void {
+    const fate = this.faults.nextFlashWrite(address);
+    if (fate === 'refused') this.refuse(address);
+    if (fate === 'ack-lost') this.line.waitForFlash(this.chip.write(address, data));
+    if (fate === 'programmed') this.ackAfter(this.chip.write(address, data));
+    if (fate === 'interrupted' || this.faults.pullsOutNow()) this.chip.powerOff();
+  }
+
+  private *erase(): Routine {
+    const count = yield 1;
+    if (count[0] !== 0xff) {
+      const pages = yield* this.block(count);
+      return this.finishErase(pages && [...pages]);
+    }
+    if ((yield 1)[0] === 0x00) this.finishErase('all');
+    else this.ackAfter(this.chip.erase([]));
+  }
+
+  private *extendedErase(): Routine {
+    const count = yield 2;
+    const code = count.readUInt16BE();
+    if (code >= FIRST_SPECIAL_ERASE) {
+      return this.finishErase((yield 1)[0] === xorOf(count) ? SPECIAL_ERASES[code] : undefined);
+    }
+    const list = yield* this.block(count, 2);
+    this.finishErase(list && Array.from({ length: code + 1 }, (_, i) => list.readUInt16BE(i * 2)));
+  }
+
+  private finishErase(target: EraseTarget | undefined): void {
+    if (target && this.chip.canErase(target)) this.ackAfter(this.chip.erase(target));
+    else this.refuse();
+  }
+
+  private *writeProtect(): Routine {
+    const sectors = yield* this.block(yield 1);
+    if (!sectors) return this.refuse();
+    this.ackAfter(this.chip.writeProtect([...sectors]));
+    this.restart();
+  }
+
+  private writeUnprotect(): void {
+    this.ackAfter(this.chip.writeUnprotect());
+    this.restart();
+  }
+
+  private readoutProtect(): void {
+    this.ackAfter(this.chip.readoutProtect());
+    this.restart();
+  }
+
+  private readoutUnprotect(): void {
+    if (this.variants.unprotectAck === 'before-erase') this.ack();
+    this.line.waitForFlash(this.chip.readoutUnprotect());
+    if (this.variants.unprotectAck === 'after-erase') this.ack();
+    this.restart();
+  }
+
+  private *getChecksum(): Routine {
+    const address = yield* this.word();
+    if (address === undefined || address % 4 || this.chip.memory.areaAt(address) !== 'flash') {
+      return this.refuse(address);
+    }
+    this.ack();
+    const length = ((yield* this.word()) ?? 0) * (this.variants.checksum === 'words' ? 4 : 1);
+    if (length === 0 || length % 4 || !this.chip.memory.areaOf({ address, length })) return this.refuse(address);
+    this.ack();
+    const polynomial = yield* this.word();
+    if (polynomial === undefined) return this.refuse(address);
+    this.ack();
+    const initial = yield* this.word();
+    if (initial === undefined) return this.refuse(address);
+    this.ack();
+    const crc = Buffer.alloc(4);
+    crc.writeUInt32BE(this.chip.checksum({ address, length }, polynomial, initial));
+    // About a cycle a byte at 16 MHz.
+    this.line.pause(length / 16_000);
+    if (this.variants.checksumAcks === 6) this.ack();
+    this.line.send([...crc, xorOf(crc)]);
+  }
+
+  /** Four bytes and their XOR; undefined if that is wrong. */
+  private *word(): Routine<number | undefined> {
+    const frame = yield 5;
+    return xorOf(frame) === 0 ? frame.readUInt32BE() : undefined;
+  }
+
+  /** The items that follow a count, and the XOR of both; undefined if that is wrong. */
+  private *block(count: Buffer, itemBytes = 1): Routine<Buffer | undefined> {
+    const frame = yield (count.readUIntBE(0, count.length) + 1) * itemBytes + 1;
+    return xorOf(frame) === xorOf(count) ? frame.subarray(0, -1) : undefined;
+  }
+
+  /** Receives and answers the address of a Read or Write; undefined ends the command. */
+  private *transferAddress(isValid: (address: number) => boolean): Routine<number | undefined> {
+    const address = yield* this.word();
+    if (address !== undefined && isValid(address)) {
+      this.ack();
+      return address;
+    }
+    if (address !== undefined && this.variants.missingAddressNack) this.logRefusal(address);
+    else this.refuse(address);
+    return undefined;
+  }
+
+  private ack(): void {
+    this.line.send([ACK]);
+  }
+
+  private ackAfter(flashMs: number): void {
+    this.line.waitForFlash(flashMs);
+    this.ack();
+  }
+
+  private refuse(address?: number): void {
+    this.logRefusal(address);
+    this.line.send([NACK]);
+  }
+
+  private logRefusal(address: number | undefined): void {
+    this.chip.log.push({ command: 'refused', opcode: this.opcode, ...(address === undefined ? {} : { address }) });
+  }
+
+  private restart(): void {
+    this.line.restart(this.variants.resetMs);
+    this.synced = false;
+    this.chip.resetAfterOptionChange();
+  }
+}

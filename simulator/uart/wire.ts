@@ -1,0 +1,136 @@
+import type { FaultInjector } from '../faults.js';
+import { Pacer } from '../pacer.js';
+import { heardAs, noiseSource } from './garble.js';
+import type { Routine, UartLine } from './line.js';
+
+/** An adapter hands over a long answer in pieces. One piece holds a full read at 115200 baud, which saves wake-ups. */
+const LONGEST_BURST_MS = 25;
+const BABBLE_INTERVAL_MS = 10;
+
+export interface WireOptions {
+  bitsPerByte: number;
+  timeScale: number;
+  faults: FaultInjector;
+}
+
+/**
+ * The two wires and the board's UART. Bytes are run through the bootloader as soon as the host writes them, each
+ * dated with its modelled time of arrival; only the answers wait for real time.
+ */
+export class UartWire implements UartLine {
+  hostBaud = 115200;
+  baud: number | undefined;
+  wireMs = 0;
+  flashMs = 0;
+
+  private host: ((bytes: Buffer) => void) | undefined;
+  private readonly pacer: Pacer;
+  private babbler: NodeJS.Timeout | undefined;
+
+  private routine: Routine | undefined;
+  private awaited = Buffer.alloc(0);
+  private received = 0;
+  private burst: number[] = [];
+
+  private lastArrivalAt = -Infinity;
+  private processorFreeAt = -Infinity;
+  /** Until then the receive register is full or switched off. */
+  private deafUntil = -Infinity;
+
+  constructor(private readonly options: WireOptions) {
+    this.pacer = new Pacer(options.timeScale, (bytes) => this.host?.(bytes));
+  }
+
+  connect(host: ((bytes: Buffer) => void) | undefined): void {
+    this.host = host;
+    this.pacer.clear();
+    this.updateBabble();
+  }
+
+  /** Drops whatever was under way and starts this bootloader. */
+  boot(routine: Routine): void {
+    this.pacer.clear();
+    this.baud = undefined;
+    this.lastArrivalAt = this.processorFreeAt = this.deafUntil = -Infinity;
+    this.routine = routine;
+    this.resume();
+  }
+
+  receive(bytes: Uint8Array, hostBaud: number): void {
+    const { faults } = this.options;
+    if (faults.has('no-answer') || faults.has('babble')) return;
+    this.hostBaud = hostBaud;
+    const byteMs = this.byteMs(hostBaud);
+    const now = this.pacer.now(Math.max(0, this.lastArrivalAt, this.processorFreeAt));
+    this.lastArrivalAt = Math.max(this.lastArrivalAt, now);
+    this.wireMs += bytes.length * byteMs;
+    for (const sent of bytes) {
+      this.lastArrivalAt += byteMs;
+      const byte = faults.carry('to-board', sent);
+      if (byte !== undefined && this.lastArrivalAt >= this.deafUntil) this.take(byte);
+    }
+    this.pacer.release();
+  }
+
+  send(bytes: Iterable<number>): void {
+    const baud = this.baud ?? this.hostBaud;
+    const byteMs = this.byteMs(baud);
+    for (const sent of bytes) {
+      this.processorFreeAt += byteMs;
+      this.wireMs += byteMs;
+      const byte = this.options.faults.carry('to-host', sent);
+      if (byte !== undefined) this.burst.push(heardAs(byte, baud, this.hostBaud));
+      if (this.burst.length * byteMs >= LONGEST_BURST_MS) this.endBurst();
+    }
+  }
+
+  waitForFlash(ms: number): void {
+    this.flashMs += ms;
+    this.pause(ms);
+  }
+
+  pause(ms: number): void {
+    this.endBurst();
+    this.processorFreeAt += ms;
+  }
+
+  restart(ms: number): void {
+    this.pause(ms);
+    this.deafUntil = this.processorFreeAt;
+    this.baud = undefined;
+  }
+
+  /** Starts or stops the noise, to match the faults and the connection. */
+  updateBabble(): void {
+    clearInterval(this.babbler);
+    if (!this.host || !this.options.faults.has('babble')) return;
+    const noise = noiseSource();
+    const babble = (): void => this.host?.(noise(Math.ceil(BABBLE_INTERVAL_MS / this.byteMs(this.hostBaud))));
+    this.babbler = setInterval(babble, BABBLE_INTERVAL_MS).unref();
+  }
+
+  private byteMs(baud: number): number {
+    return (this.options.bitsPerByte * 1000) / baud;
+  }
+
+  private take(byte: number): void {
+    if (!this.routine) return;
+    this.deafUntil = this.processorFreeAt = Math.max(this.processorFreeAt, this.lastArrivalAt);
+    this.awaited[this.received++] = heardAs(byte, this.hostBaud, this.baud ?? this.hostBaud);
+    if (this.received === this.awaited.length) this.resume();
+  }
+
+  private resume(): void {
+    const step = this.routine!.next(this.awaited);
+    this.endBurst();
+    this.received = 0;
+    if (step.done) this.routine = undefined;
+    else this.awaited = Buffer.allocUnsafe(step.value);
+  }
+
+  private endBurst(): void {
+    if (this.burst.length === 0) return;
+    this.pacer.add(this.processorFreeAt, Buffer.from(this.burst));
+    this.burst = [];
+  }
+}
