@@ -79,6 +79,12 @@ export class InputError extends GangflashError<InputErrorCode> {}
 /** Why one job did not pass. */
 export class JobError extends GangflashError<JobErrorCode> {}
 
+export const CANCELLED = new JobError(
+  'cancelled',
+  'The job was cancelled.',
+  'If it had started, the board may be half programmed. Reset it and program it again.',
+);
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,5 +1,7 @@
+import { hex } from '../address.js';
 import { InputError } from '../errors.js';
 import { nearestNames } from '../validation.js';
+import { flashSize } from './geometry.js';
 import type { Part } from './part.js';
 import { stm32Parts } from './stm32.js';
 
@@ -42,4 +44,33 @@ export function findPart(name: string, custom: readonly Part[] = []): Part {
     `Unknown part "${name}". Near names: ${near.join(', ')}.`,
     'Search with `gangflash parts TEXT`, or define the part.',
   );
+}
+
+/** Names that contain the text, or failing that the one that it is an order code of. */
+export function searchPartNames(text: string, custom: readonly Part[] = []): string[] {
+  const typed = text.trim().toUpperCase();
+  const names = [...new Set([...custom.map((part) => part.name), ...partNames()])].sort();
+  const containing = names.filter((name) => name.toUpperCase().includes(typed));
+  return containing.length > 0 ? containing : names.filter((name) => isOrderCodeOf(name, typed));
+}
+
+export interface PartSummary {
+  name: string;
+  protocol: string;
+  family: string;
+  chipIds: string[];
+  flashKib: number;
+  pages: string;
+}
+
+export function summarizePart(part: Part): PartSummary {
+  const { name, protocol, family, chipIds, flash } = part;
+  return {
+    name,
+    protocol,
+    family,
+    chipIds: chipIds.map((id) => `0x${hex(id, 3)}`),
+    flashKib: flashSize(part) / 1024,
+    pages: flash.map((bank) => bank.pages).join(' + '),
+  };
 }

@@ -55,7 +55,10 @@ export const partSchema = z.strictObject({
     .describe('Typical times. Time-outs and estimates derive from them'),
 
   uid: z.array(rangeSchema).default([]).describe('The pieces of the UID, in order'),
-  uidWindow: rangeSchema.optional().describe('A block that the ROM serves whole while it refuses short reads in it'),
+  uidWindows: z
+    .array(rangeSchema)
+    .default([])
+    .describe('Blocks that the ROM may serve whole while it refuses short reads in them'),
   sizeRegister: z
     .strictObject({ address: addressSchema, holds: z.enum(['kib', 'kib-low-byte', 'l1-code']).default('kib') })
     .optional(),
@@ -66,6 +69,7 @@ export const partSchema = z.strictObject({
         .literal([0, 1, 2, 4])
         .default(0)
         .describe('Each group of this many bytes is followed by its inverse'),
+      doubled: z.boolean().default(false).describe('Each group and its inverse then appear a second time'),
     })
     .optional(),
   readProtection: z

@@ -75,7 +75,9 @@ export function stm32Layout(chipId: number, runs: string, kib: number): Layout {
     case 0x471:
       return { flash: split, otherFlash: whenBit(0x1ff00000, largest ? 22 : 21, 0, oneBank('256x8K', kib)) };
     case 0x472:
-      return { flash: split, otherFlash: whenBit(0x40022040, 22, 0, oneBank('128x4K', kib)) };
+      return { flash: split, otherFlash: whenBit(0x40022040, largest ? 22 : 21, 0, oneBank('128x4K', kib)) };
+    case 0x430:
+      return { flash: [...oneBank(runs, 512), { address: 0x08080000, pages: truncate(runs, kib - 512) }] };
     default:
       return { flash: plain };
   }

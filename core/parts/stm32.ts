@@ -40,16 +40,16 @@ function timing(die: Die): Part['timing'] {
   return { programUsPerByte: 10.5, eraseMs: 22, eraseMsPerKib: 1 };
 }
 
-function uid(die: Die): Pick<Part, 'uid' | 'uidWindow'> {
+function uid(die: Die): Pick<Part, 'uid' | 'uidWindows'> {
   const address = Number(die.uid);
-  if (isOneOf(die, 'L0 L1')) {
-    const pieces = [
-      { address, length: 8 },
-      { address: address + 0x14, length: 4 },
-    ];
-    return { uid: pieces, uidWindow: { address: address - (address % 128), length: 128 } };
-  }
-  return { uid: [{ address, length: 12 }], uidWindow: { address: address - (address % 256), length: 256 } };
+  const pieces = (length: number, ...offsets: number[]): Range[] =>
+    offsets.map((offset) => ({ address: address + offset, length }));
+  const block = (length: number): Range => ({ address: address - (address % length), length });
+  if (isOneOf(die, 'L0 L1')) return { uid: pieces(4, 0, 4, 0x14), uidWindows: [block(128)] };
+  // An F2 refuses more than two bytes there.
+  if (die.family === 'F2') return { uid: pieces(2, 0, 2, 4, 6, 8, 10), uidWindows: [block(256)] };
+  // An F412 serves a read that starts in the OTP area, one byte below.
+  return { uid: pieces(12, 0), uidWindows: [block(256), ...(die.id === '0x441' ? pieces(21, -1) : [])] };
 }
 
 function complement(die: Die): 0 | 1 | 2 | 4 {
@@ -96,13 +96,13 @@ function describe(die: Die, name: string, kib: number): Part {
     timing: timing(die),
     ...uid(die),
     sizeRegister: { address: die.size, holds: { '0x436': 'l1-code', '0x429': 'kib-low-byte' }[die.id] },
-    optionBytes: { ...rangeFrom(die.options), complement: complement(die) },
+    optionBytes: { ...rangeFrom(die.options), complement: complement(die), doubled: isOneOf(die, 'F2 F4 F7') },
     readProtection: readProtection(die),
     writeProtection: writeProtection(die),
     otp: die.otp === undefined ? undefined : rangeFrom(die.otp),
     // An H723 returned FF for good data when reads were mixed with writes.
     readsBetweenWrites: chipId !== 0x483,
-    bootsWhenProgrammed: isOneOf(die, 'C0 G0'),
+    bootsWhenProgrammed: isOneOf(die, 'C0 G0 U0'),
   });
 }
 

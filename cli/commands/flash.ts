@@ -1,0 +1,63 @@
+import path from 'node:path';
+import { Option, type Command } from 'commander';
+import { detectFormat, parseImage } from '../../core/images/image.js';
+import { flashBase } from '../../core/parts/geometry.js';
+import type { Settings } from '../../core/recipes/recipe.js';
+import { programBoards } from '../../workers/session/gang.js';
+import { partOf, printingTracer, withWireOptions, type WireOptions } from '../support/bench.js';
+import { readUserFile } from '../support/files.js';
+import { collect, parseAddress } from '../support/options.js';
+import { describeVerdict, show } from '../support/output.js';
+import { showProgress, type ProgressView } from '../support/progress.js';
+import { describeJobs } from '../support/reports.js';
+import { stopRequested } from '../support/signals.js';
+
+interface Options extends WireOptions, Pick<Settings, 'erase' | 'verify' | 'protect' | 'finish' | 'acceptSilence'> {
+  port: string[];
+  address?: number;
+  unlock?: boolean;
+}
+
+export function register(program: Command): void {
+  withWireOptions(
+    program.command('flash').requiredOption('--port <path>', 'a serial port; repeat it for each board', collect),
+  )
+    .description('program boards from a file, with no daemon and no record')
+    .argument('<file>', 'Intel HEX, S-record, ELF, DfuSe or raw binary')
+    .option('--address <address>', 'where a raw binary goes; by default the start of flash', parseAddress)
+    .addOption(new Option('--erase <what>').choices(['all', 'used', 'none']).default('all'))
+    .addOption(new Option('--verify <how>').choices(['auto', 'readback']).default('auto'))
+    .addOption(new Option('--protect <level>').choices(['none', 'readout']).default('none'))
+    .addOption(new Option('--finish <how>').choices(['run', 'reset', 'stay']).default('run'))
+    .option('--unlock', 'open a protected chip, which wipes it')
+    .option('--accept-silence', 'take a chip that leaves its bootloader as protected')
+    .action(flash);
+}
+
+async function flash(file: string, options: Options): Promise<void> {
+  const { port: ports, baud, erase, verify, protect, finish, acceptSilence } = options;
+  const part = await partOf(options);
+  const bytes = await readUserFile(file);
+  const image = parseImage(
+    bytes,
+    path.basename(file),
+    options.address ?? (detectFormat(bytes) === 'bin' ? flashBase(part) : undefined),
+  );
+  const abort = new AbortController();
+  void stopRequested().then(() => abort.abort());
+
+  let view: ProgressView | undefined;
+  const jobs = await programBoards({
+    part,
+    images: [image],
+    ports,
+    baud,
+    settings: { erase, verify, protect, finish, acceptSilence, onProtected: options.unlock ? 'unlock' : 'refuse' },
+    signal: abort.signal,
+    tracerFor: options.trace ? printingTracer : undefined,
+    onProgress: (port, progress) => (view ??= showProgress(ports, options.trace)).update(port, progress),
+    onFinished: (job) => view?.finish(job.port, describeVerdict(job)),
+  }).finally(() => view?.stop());
+  show(options, { jobs }, () => describeJobs(jobs));
+  process.exitCode = jobs.every(({ state }) => state === 'passed') ? 0 : 1;
+}

@@ -1,0 +1,31 @@
+import type { Command } from 'commander';
+import { stringify } from 'yaml';
+import { findPart, searchPartNames, summarizePart } from '../../core/parts/catalogue.js';
+import { withHexAddresses } from '../../core/recipes/recipe.js';
+import { readCustomParts } from '../support/files.js';
+import { jsonOption, partsOption } from '../support/options.js';
+import { show, table, type JsonOption } from '../support/output.js';
+
+export function register(program: Command): void {
+  program
+    .command('parts')
+    .description('search the known parts')
+    .argument('[text]', 'any piece of a name, or an order code', '')
+    .option('--show', 'print all that is known of one part, as a part definition')
+    .addOption(partsOption())
+    .addOption(jsonOption())
+    .action(async (text: string, options: JsonOption & { parts?: string; show?: boolean }) => {
+      const custom = await readCustomParts(options.parts);
+      if (options.show)
+        return show(options, withHexAddresses(findPart(text, custom)), (part) => stringify(part).trimEnd());
+      const names = searchPartNames(text, custom);
+      // With no match, `findPart` names the near ones.
+      const items = (names.length > 0 ? names : [text]).map((name) => summarizePart(findPart(name, custom)));
+      show(options, { items }, () =>
+        table(
+          ['Part', 'Protocol', 'ID', 'KiB', 'Pages'],
+          items.map((part) => [part.name, part.protocol, part.chipIds.join(' ') || null, part.flashKib, part.pages]),
+        ),
+      );
+    });
+}

@@ -1,0 +1,110 @@
+import type { Command } from 'commander';
+import type { SequenceUsage, SequenceView, ValueUse } from '../../store/sequences.js';
+import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
+import { readUserFile } from '../support/files.js';
+import { collect } from '../support/options.js';
+import { show, table } from '../support/output.js';
+
+interface CounterOptions extends ClientOptions {
+  format: string;
+  start?: string;
+  end?: string;
+  timeZone?: string;
+}
+
+interface ImportOptions extends ClientOptions {
+  key?: string;
+  secret?: string[];
+  shared?: string[];
+  encoding?: string;
+  sheet?: string;
+  headerRow?: string;
+}
+
+function describeSequences(sequences: SequenceView[]): string {
+  const shape = ({ format, columns }: SequenceView): string =>
+    format ??
+    columns!.map(({ name, key, secret }) => name + (key ? ' (key)' : '') + (secret ? ' (secret)' : '')).join(', ');
+  return table(
+    ['Sequence', 'Kind', 'Format or columns', 'Next', 'Remaining'],
+    sequences.map((sequence) => [
+      sequence.name,
+      sequence.kind,
+      shape(sequence),
+      sequence.nextValue,
+      sequence.remaining,
+    ]),
+  );
+}
+
+export function register(program: Command): void {
+  const sequence = program.command('sequence').description('make and account for serials and other per-unit values');
+
+  withClientOptions(sequence.command('create'))
+    .description('make a counter')
+    .argument('<name>')
+    .requiredOption('--format <format>', 'such as "SN{n:6}"')
+    .option('--start <number>')
+    .option('--end <number>')
+    .option('--time-zone <zone>', 'for date codes; UTC by default')
+    .action(async (name: string, options: CounterOptions) => {
+      const { format, start, end, timeZone } = options;
+      show(
+        options,
+        await (await Client.open(options)).post<SequenceView>('sequences', { name, format, start, end, timeZone }),
+        (made) => describeSequences([made]),
+      );
+    });
+
+  withClientOptions(sequence.command('import'))
+    .description('make a list from a CSV or .xlsx file')
+    .argument('<name>')
+    .argument('<file>')
+    .option('--key <column>', 'the column that names a row')
+    .option('--secret <column>', 'programmed, but shown only as a hash; may be repeated', collect)
+    .option('--shared <column>', 'its values may repeat; may be repeated', collect)
+    .option('--encoding <name>', 'the code page of a CSV file that is not Unicode')
+    .option('--sheet <name>')
+    .option('--header-row <number>')
+    .action(async (name: string, file: string, options: ImportOptions) => {
+      const { key, secret, shared, encoding, sheet, headerRow } = options;
+      const made = await (
+        await Client.open(options)
+      ).post<SequenceView>('sequences/import', await readUserFile(file), {
+        name,
+        key,
+        secret,
+        shared,
+        encoding,
+        sheet,
+        headerRow,
+      });
+      show(options, made, () => describeSequences([made]));
+    });
+
+  withClientOptions(sequence.command('list')).action(async (options: ClientOptions) => {
+    const items = await (await Client.open(options)).getAll<SequenceView>('sequences');
+    show(options, { items }, () => describeSequences(items));
+  });
+
+  withClientOptions(sequence.command('report'))
+    .description('account for every value, and list those held by units that have not passed')
+    .argument('<name>')
+    .option('--all', 'list the values on passed units too')
+    .action(async (name: string, options: ClientOptions & { all?: boolean }) => {
+      const client = await Client.open(options);
+      const { usage } = await client.get<{ usage: SequenceUsage }>(route('sequences', name));
+      const values = await client.getAll<ValueUse>(route('sequences', name, 'values'), {
+        state: options.all ? undefined : 'held',
+      });
+      const summary = `${usage.total} values: ${usage.passed} on passed units, ${usage.held} held by others, ${usage.skipped} skipped, ${usage.free} free.`;
+      show(options, { name, usage, values }, () =>
+        values.length > 0
+          ? `${summary}\n\n${table(
+              ['Value', 'State', 'Given', 'Job'],
+              values.map(({ value, state, at, job }) => [value, state, at, job]),
+            )}`
+          : summary,
+      );
+    });
+}

@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import type { UnitView } from '../../store/units.js';
+import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
+import { describeVerdict, show, table } from '../support/output.js';
+
+function describeUnit({ serial, uid, barcode, values, jobs }: UnitView): string {
+  const facts = [
+    `Serial:  ${serial ?? '-'}`,
+    `UID:     ${uid ?? '-'}`,
+    `Barcode: ${barcode ?? '-'}`,
+    ...values.filter(({ value }) => value !== serial).map(({ sequence, value }) => `${sequence}: ${value}`),
+  ];
+  const rows = jobs.map((job) => [
+    job.finishedAt ?? job.createdAt,
+    job.operation,
+    job.attempt,
+    describeVerdict(job),
+    `${job.recipe.name} r${job.recipe.revision}`,
+    job.crc32,
+    `${job.station}/${job.slot}`,
+    job.workOrder,
+    job.operator,
+  ]);
+  return `${facts.join('\n')}\n\n${table(['Time', 'Operation', 'Attempt', 'Result', 'Recipe', 'CRC-32', 'Slot', 'Work order', 'Operator'], rows)}`;
+}
+
+export function register(program: Command): void {
+  withClientOptions(program.command('trace'))
+    .description("show a board's history")
+    .argument('<key>', 'its serial, UID or barcode')
+    .action(async (key: string, options: ClientOptions) =>
+      show(options, await (await Client.open(options)).get<UnitView>(route('units', key)), describeUnit),
+    );
+}

@@ -1,0 +1,52 @@
+import { Option, type Command } from 'commander';
+import { findPart } from '../../core/parts/catalogue.js';
+import type { Part } from '../../core/parts/part.js';
+import { DEFAULT_BAUD, linkOfPort } from '../../core/station.js';
+import type { Target } from '../../workers/bootloaders/connection.js';
+import type { Tracer } from '../../workers/links/traced.js';
+import { readCustomParts } from './files.js';
+import { jsonOption, parseBaud, partsOption } from './options.js';
+import type { JsonOption } from './output.js';
+
+export interface WireOptions extends JsonOption {
+  part: string;
+  parts?: string;
+  baud: number;
+  trace?: boolean;
+}
+
+export interface BenchOptions extends WireOptions {
+  port: string;
+}
+
+/** The options of every command that talks to boards itself, but for the port. */
+export function withWireOptions(command: Command): Command {
+  return command
+    .requiredOption('--part <name>', 'such as STM32F103CB')
+    .addOption(new Option('--baud <rate>').argParser(parseBaud).default(DEFAULT_BAUD))
+    .option('--trace', 'show the bytes on the wire, on standard error')
+    .addOption(partsOption())
+    .addOption(jsonOption());
+}
+
+export function withBenchOptions(command: Command): Command {
+  return withWireOptions(command.requiredOption('--port <path>', 'the serial port'));
+}
+
+export async function partOf(options: WireOptions): Promise<Part> {
+  return findPart(options.part, await readCustomParts(options.parts));
+}
+
+export function printingTracer(port: string): Tracer {
+  return (direction, bytes) => {
+    const spaced = Buffer.from(bytes)
+      .toString('hex')
+      .toUpperCase()
+      .replace(/..(?=.)/g, '$& ');
+    process.stderr.write(`${(performance.now() / 1000).toFixed(3)} ${port} ${direction} ${spaced}\n`);
+  };
+}
+
+export function targetOf({ port, baud, trace }: BenchOptions): Target {
+  return { link: linkOfPort(port, baud), trace: trace ? printingTracer(port) : undefined };
+}

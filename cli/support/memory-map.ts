@@ -1,0 +1,67 @@
+import { endOf, formatAddress, overlaps, type Range } from '../../core/address.js';
+import { unionOf } from '../../core/images/segments.js';
+import type { RecipeReport } from '../../core/recipes/report.js';
+import { table } from './output.js';
+
+const CELLS = 64;
+
+function rangeOfPlace({ address, length }: { address: string; length: number }): Range {
+  return { address: Number(address), length };
+}
+
+function drawFlash({ flash, map, erase }: RecipeReport): string {
+  const layers: [mark: string, ranges: Range[]][] = [
+    ['P', map.filter(({ kind }) => kind === 'patch').map(rangeOfPlace)],
+    ['#', map.map(rangeOfPlace)],
+    ['.', unionOf(erase.pages.map(rangeOfPlace))],
+  ];
+  const bars = flash.map(rangeOfPlace).map((range) => {
+    const length = range.length / CELLS;
+    const cells = Array.from(
+      { length: CELLS },
+      (_, i) =>
+        layers.find(([, ranges]) =>
+          ranges.some((own) => overlaps(own, { address: range.address + i * length, length })),
+        )?.[0] ?? ' ',
+    );
+    return `${formatAddress(range.address)} |${cells.join('')}| ${formatAddress(endOf(range) - 1)}`;
+  });
+  return `${bars.join('\n')}\n           # image   P patch   . erased   (blank: kept)`;
+}
+
+function describeErase({ erase: { mode, pages } }: RecipeReport): string {
+  if (mode !== 'used') return mode === 'all' ? `Erase: all ${pages.length} pages` : 'Erase: nothing';
+  const runs = unionOf(pages.map(rangeOfPlace)).map((run) => {
+    const numbers = pages.filter((page) => overlaps(run, rangeOfPlace(page))).map(({ number }) => number ?? '?');
+    return `  ${formatAddress(run.address)} to ${formatAddress(endOf(run) - 1)}  ${numbers.length > 1 ? `pages ${numbers[0]} to ${numbers.at(-1)}` : `page ${numbers[0]}`}`;
+  });
+  return [`Erase: ${pages.length} pages`, ...runs].join('\n');
+}
+
+export function describeReport(report: RecipeReport): string {
+  const { part, imageCrc32, bytesToWrite, map, patches, options, seconds, warnings } = report;
+  const clipped = (text: string | null): string | null => (text && text.length > 40 ? `${text.slice(0, 39)}…` : text);
+  return [
+    `${part}: ${bytesToWrite} bytes to write, image CRC-32 ${imageCrc32}`,
+    drawFlash(report),
+    table(
+      ['Address', 'Bytes', 'Kind', 'Name'],
+      map.map(({ address, length, kind, name }) => [address, length, kind, name]),
+    ),
+    describeErase(report),
+    patches.length > 0 &&
+      `A sample unit:\n${table(
+        ['Patch', 'Value', 'Bytes'],
+        patches.map(({ name, value, bytes }) => [name, clipped(value), clipped(bytes)]),
+      )}`,
+    options.length > 0 &&
+      table(
+        ['Option byte', 'Value', 'Mask'],
+        options.map(({ address, value, mask }) => [address, value, mask]),
+      ),
+    `Expected time at ${seconds.baud} baud: ${seconds.readback} s${seconds.checksum < seconds.readback ? `, or ${seconds.checksum} s if the bootloader offers a checksum` : ''}`,
+    warnings.map((warning) => `Warning: ${warning}`).join('\n'),
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+}

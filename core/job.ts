@@ -1,0 +1,142 @@
+import { z } from 'zod';
+import { JOB_ERROR_STATES, JobError, messageOf } from './errors.js';
+
+export const JOB_STATES = ['queued', 'running', 'passed', 'failed', 'faulted', 'refused', 'cancelled'] as const;
+export type JobState = (typeof JOB_STATES)[number];
+export type FinalState = Exclude<JobState, 'queued' | 'running'>;
+
+export const PHASES = [
+  'enter',
+  'connect',
+  'identify',
+  'unlock',
+  'erase',
+  'write',
+  'verify',
+  'options',
+  'protect',
+  'finish',
+] as const;
+export type Phase = (typeof PHASES)[number];
+
+const text = z.string().nullable();
+const time = z.iso.datetime();
+
+const patchRecordSchema = z.object({
+  name: z.string(),
+  address: z.string(),
+  length: z.int(),
+  value: z.string().describe('For a secret, "sha256:" and the hash of its text'),
+  bytes: text.describe('As programmed, in hex; null for a secret'),
+});
+
+const jobErrorSchema = z.object({ code: z.string(), message: z.string(), hint: z.string() });
+
+/** What a session found out about a board and did to it. */
+export const findingsSchema = z.object({
+  uid: text,
+  chipId: text,
+  bootloaderVersion: text,
+  crc32: text.describe('Of the bytes as programmed, patches included'),
+  verifiedBy: z.enum(['readback', 'checksum']).nullable(),
+  protection: z
+    .object({ level: z.enum(['readout', 'permanent']), confirmedBy: z.enum(['readback', 'refusal', 'silence']) })
+    .nullable(),
+  writeProtection: z.object({ sectors: z.array(z.int()), confirmedBy: z.enum(['readback', 'silence']) }).nullable(),
+  optionBytes: text.describe('The option block as last read back, in hex, when the recipe sets any of it'),
+  patches: z.array(patchRecordSchema),
+  phases: z.partialRecord(z.enum(PHASES), z.number()).describe('Milliseconds each'),
+  retries: z.int(),
+  warnings: z.array(z.string()),
+});
+
+export const jobSchema = z
+  .object({
+    id: z.string(),
+    run: z.string(),
+    station: z.string(),
+    slot: z.string(),
+    state: z.enum(JOB_STATES),
+    recipe: z.object({ name: z.string(), revision: z.int() }),
+    part: z.string(),
+    operation: z.string(),
+    workOrder: text,
+    operator: text,
+    unit: text,
+    attempt: z.int().nullable().describe("From 1, counting the unit's passed and failed jobs in this operation"),
+    serial: text,
+    barcode: text,
+    firmware: z.array(z.string()),
+    imageCrc32: z.string().describe('Of the merged images, before patches'),
+    ...findingsSchema.shape,
+    createdAt: time,
+    startedAt: time.nullable(),
+    finishedAt: time.nullable(),
+    error: jobErrorSchema.nullable(),
+    gangflashVersion: text,
+  })
+  .meta({ id: 'Job' });
+
+export type Job = z.output<typeof jobSchema>;
+export type Findings = z.output<typeof findingsSchema>;
+export type PatchRecord = z.output<typeof patchRecordSchema>;
+
+export interface Verdict {
+  state: FinalState;
+  error: z.output<typeof jobErrorSchema> | null;
+}
+
+/** The end of one board's session. */
+export interface Outcome extends Findings, Verdict {
+  startedAt: string;
+  finishedAt: string;
+}
+
+/** How a board identifies itself. */
+export interface BoardIdentity {
+  uid: string | null;
+  /** Failing a UID: the texts that the serial patch in its flash could stand for, or the counter found there. */
+  serials: string[];
+  counter?: number;
+  /** It was read-protected, and has been wiped to find this out. */
+  wiped: boolean;
+}
+
+export interface Progress {
+  phase: Phase;
+  /** Of the whole job, 0 to 100. */
+  percent: number;
+}
+
+export function noFindings(): Findings {
+  return {
+    uid: null,
+    chipId: null,
+    bootloaderVersion: null,
+    crc32: null,
+    verifiedBy: null,
+    protection: null,
+    writeProtection: null,
+    optionBytes: null,
+    patches: [],
+    phases: {},
+    retries: 0,
+    warnings: [],
+  };
+}
+
+export function verdictOf(thrown: unknown): Verdict {
+  const { code, message, hint } =
+    thrown instanceof JobError
+      ? thrown
+      : new JobError(
+          'internal-error',
+          messageOf(thrown),
+          'Program the board again. If it recurs, report it with the log.',
+        );
+  return { state: JOB_ERROR_STATES[code], error: { code, message, hint } };
+}
+
+export function isFinished(state: JobState): state is FinalState {
+  return state !== 'queued' && state !== 'running';
+}

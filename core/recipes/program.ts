@@ -1,0 +1,224 @@
+import { encloses, endOf, formatAddress, formatRange, holds, overlaps, type Range } from '../address.js';
+import { InputError } from '../errors.js';
+import { placeImage, type Image } from '../images/image.js';
+import { crc32Of, merge, rangeOf, slice, unionOf, type Segment } from '../images/segments.js';
+import { resolvePart } from '../parts/definition.js';
+import { pagesOf, rangesOf } from '../parts/geometry.js';
+import type { Bank, Part } from '../parts/part.js';
+import { optionChanges, writeProtectionChanges, type OptionChange } from './options.js';
+import { digestRange, patchName } from './patches.js';
+import type { Patch, Recipe, Settings } from './recipe.js';
+
+/** A recipe with its files read and every check made that needs no board. */
+export interface Program {
+  part: Part;
+  settings: Settings;
+  images: readonly Image[];
+  /** The images merged, before any patch. */
+  segments: Segment[];
+  imageCrc32: string;
+  options: OptionChange[];
+}
+
+interface Claim extends Range {
+  source: string;
+}
+
+/** `files` are the recipe's images, parsed, in its order. */
+export function compileRecipe(recipe: Recipe, files: readonly Image[]): Program {
+  const images = files.map((image, index) => {
+    const { address } = recipe.images[index]!;
+    if (image.format !== 'bin' || address !== undefined) return placeImage(image, address);
+    throw new InputError(
+      'invalid-recipe',
+      `images[${index}].address: ${image.name} is a raw binary, which has no address of its own.`,
+      'Give it one, such as "0x08000000".',
+    );
+  });
+  return compileProgram(resolvePart(recipe.part), images, recipe);
+}
+
+export function compileProgram(part: Part, images: readonly Image[], settings: Settings): Program {
+  const segments = merge(
+    images.flatMap((image) => image.segments),
+    (address) => overlapError(images, address),
+  );
+  const inOptionBytes = images.flatMap(({ name, segments: own }) =>
+    (part.optionBytes ? slice(own, part.optionBytes) : []).map((piece) => ({ ...piece, source: name })),
+  );
+  const program = {
+    part,
+    settings,
+    images,
+    segments,
+    imageCrc32: crc32Of(segments),
+    options: optionChanges(part, settings, inOptionBytes),
+  };
+
+  // Which layout holds is known only once a chip is there, so fitting either is enough for now.
+  const misfit = findMisfit(program, part.flash);
+  if (misfit && (!part.otherFlash || findMisfit(program, part.otherFlash.flash))) throw misfit;
+  checkOtp(program);
+  checkPatches(program);
+  checkProtection(program);
+  return program;
+}
+
+function overlapError(images: readonly Image[], address: number): InputError {
+  const givers = images.flatMap(({ name, segments }) =>
+    slice(segments, { address, length: 1 }).map(({ data }) => ({ name, byte: data[0] })),
+  );
+  const other = givers.find(({ byte }) => byte !== givers[0]!.byte)!;
+  return new InputError(
+    'image-overlap',
+    `${givers[0]!.name} and ${other.name} have different bytes at ${formatAddress(address)}.`,
+    'Link one of them elsewhere, or correct its address.',
+  );
+}
+
+function patchClaim(patch: Patch): Claim {
+  return { address: patch.address, length: patch.length, source: `Patch "${patchName(patch)}"` };
+}
+
+function imageClaims({ images }: Program): Claim[] {
+  return images.flatMap(({ name, segments }) => segments.map((segment) => ({ ...rangeOf(segment), source: name })));
+}
+
+/** Every address that a board's bytes will take, patches included. */
+export function footprint(program: Program): Range[] {
+  return unionOf([...program.segments.map(rangeOf), ...program.settings.patches]);
+}
+
+function firstOutside(range: Range, allowed: readonly Range[]): number | undefined {
+  const home = unionOf(allowed).find((region) => holds(region, range.address));
+  if (!home) return range.address;
+  return encloses(home, range) ? undefined : endOf(home);
+}
+
+export function findMisfit(program: Program, layout: readonly Bank[]): InputError | undefined {
+  const { part, settings } = program;
+  const flash = rangesOf(layout);
+  const forPatches = part.otp ? [...flash, part.otp] : flash;
+  const forImages = part.optionBytes ? [...forPatches, part.optionBytes] : forPatches;
+  const claims: [Claim, Range[]][] = imageClaims(program).map((claim) => [claim, forImages]);
+  for (const patch of settings.patches) {
+    claims.push([patchClaim(patch), forPatches]);
+    const digested = digestRange(patch);
+    if (digested) claims.push([{ ...digested, source: `The range of patch "${patchName(patch)}"` }, flash]);
+  }
+  for (const [claim, allowed] of claims) {
+    const address = firstOutside(claim, allowed);
+    if (address === undefined) continue;
+    return new InputError(
+      'image-does-not-fit',
+      `${claim.source} (${formatRange(claim)}) does not fit ${part.name}: ${formatAddress(address)} is outside its flash, ${flash.map(formatRange).join(' and ')}.`,
+      'Check the part name, and the address that the image was linked for.',
+    );
+  }
+  return undefined;
+}
+
+function checkOtp(program: Program): void {
+  const { part, settings } = program;
+  const { otp } = part;
+  const claim =
+    otp && [...imageClaims(program), ...settings.patches.map(patchClaim)].find((found) => overlaps(found, otp));
+  if (!claim || settings.allowOtp) return;
+  throw new InputError(
+    'irreversible',
+    `${claim.source} writes one-time-programmable memory at ${formatAddress(Math.max(claim.address, otp.address))}, which cannot be undone.`,
+    'Remove it, or say `allowOtp: true` in the recipe.',
+  );
+}
+
+function checkPatches(program: Program): void {
+  const { patches, serial } = program.settings;
+  const fail = (patch: Patch, cause: string, hint: string): InputError =>
+    new InputError('invalid-recipe', `${patchClaim(patch).source} at ${formatAddress(patch.address)} ${cause}.`, hint);
+
+  patches
+    .toSorted((a, b) => a.address - b.address)
+    .forEach((patch, i, sorted) => {
+      const before = sorted[i - 1];
+      if (before && overlaps(before, patch))
+        throw fail(patch, `overlaps patch "${patchName(before)}"`, 'Move or shorten one of them.');
+      if (
+        patch.encoding === 'bytes' &&
+        typeof patch.value === 'object' &&
+        'constant' in patch.value &&
+        typeof patch.value.constant === 'number'
+      ) {
+        throw fail(
+          patch,
+          'gives a number where hex digits are expected',
+          'Put the digits in quotes, or use uint-le or uint-be.',
+        );
+      }
+      if (!serial && (patch.value === 'serial' || patch.value === 'counter'))
+        throw fail(patch, 'needs a serial', 'Add `serial: {sequence: NAME}` to the recipe.');
+    });
+
+  const digests = patches.filter(digestRange);
+  digests.forEach((patch, i) => {
+    const range = digestRange(patch)!;
+    const unknown = digests.slice(i).find((later) => overlaps(later, range));
+    if (unknown)
+      throw fail(
+        patch,
+        `covers ${unknown === patch ? 'itself' : `the later digest "${patchName(unknown)}"`}`,
+        'Shorten its range, or list it last.',
+      );
+    if (
+      typeof patch.value === 'object' &&
+      'algorithm' in patch.value &&
+      patch.value.algorithm === 'stm32' &&
+      range.length % 4
+    ) {
+      throw fail(patch, 'covers part of a word', 'The stm32 algorithm needs a length that is a multiple of 4.');
+    }
+    const unsure = firstOutside(range, knownAfterProgramming(program));
+    if (unsure !== undefined)
+      throw fail(
+        patch,
+        `covers ${formatAddress(unsure)}, which this recipe neither writes nor erases`,
+        'Shorten its range, or use `erase: all`.',
+      );
+  });
+}
+
+function knownAfterProgramming(program: Program): Range[] {
+  const { part, settings } = program;
+  const used = footprint(program);
+  if (settings.erase === 'none') return used;
+  if (settings.erase === 'all') return [...rangesOf(part.flash), ...rangesOf(part.otherFlash?.flash ?? [])];
+  return pagesOf(part.flash).filter((page) => used.some((range) => overlaps(range, page)));
+}
+
+function checkProtection({ part, settings }: Program): void {
+  const fail = (cause: string, hint: string): InputError =>
+    new InputError('invalid-recipe', `protect: ${settings.protect}: ${cause}.`, hint);
+  const scheme = part.readProtection;
+  if (settings.writeProtect.length > 0) writeProtectionChanges(part, settings.writeProtect);
+  if (settings.protect === 'readout' && !scheme?.readout) {
+    throw fail(
+      `${part.name} has no readout protection that can be undone`,
+      'Use `none`, or `permanent` where the part has it.',
+    );
+  }
+  if (settings.protect !== 'permanent') return;
+  if (!scheme?.permanent.length || scheme.address === undefined || !part.optionBytes) {
+    throw fail(
+      `${part.name} has no permanent level that its bootloader can set`,
+      'Use `readout` where the part has it.',
+    );
+  }
+  if (settings.acceptSilence === false)
+    throw fail(
+      'a locked chip falls silent, so every board would be locked and then failed',
+      'Remove `acceptSilence: false`.',
+    );
+}
+
+export function acceptsSilence(settings: Settings): boolean {
+  return settings.acceptSilence ?? settings.protect === 'permanent';
+}

@@ -1,0 +1,131 @@
+import { z } from 'zod';
+import { addressSchema, byteSchema, formatAddress, rangeSchema, wholeNumber } from '../address.js';
+import { partDefinitionSchema, resolvePart } from '../parts/definition.js';
+import type { Part } from '../parts/part.js';
+import { timeZoneSchema } from '../sequences/date-codes.js';
+import { labelSchema, looseLabelSchema } from '../validation.js';
+
+const wordSchema = wholeNumber(0xffffffff, 'a number of up to 32 bits');
+
+export const ENCODINGS = ['ascii', 'utf16le', 'utf16be', 'bytes', 'bcd', 'uint-le', 'uint-be'] as const;
+export type Encoding = (typeof ENCODINGS)[number];
+
+const patchValueSchema = z.union(
+  [
+    z.enum(['serial', 'counter', 'barcode', 'uid', 'workOrder', 'time']),
+    z.strictObject({
+      sequence: labelSchema,
+      index: z.int().min(0).max(255).optional().describe('Which of the consecutive values that a unit takes, from 0'),
+    }),
+    z.strictObject({ list: labelSchema, column: labelSchema }),
+    z.strictObject({ date: labelSchema.describe('Such as "{yyyy}{mm}{dd}"'), timeZone: timeZoneSchema.optional() }),
+    z.strictObject({
+      constant: z.union([z.string().regex(/^[^\0\p{Cs}]*$/u, 'must not contain NUL'), z.int().min(0)]),
+    }),
+    z.strictObject({ run: labelSchema.describe('The name of a value given with the run') }),
+    z.strictObject({ crc32: rangeSchema, algorithm: z.enum(['zlib', 'stm32']).optional() }),
+    z.strictObject({ sha256: rangeSchema }),
+  ],
+  'expected serial, counter, barcode, uid, workOrder or time, or one of {sequence}, {list, column}, {date}, {constant}, {run}, {crc32}, {sha256}',
+);
+
+const patchSchema = z.strictObject({
+  name: labelSchema.optional().describe('What the record calls it'),
+  address: addressSchema,
+  value: patchValueSchema,
+  encoding: z.enum(ENCODINGS),
+  length: wholeNumber(2 ** 24, 'a length in bytes').refine((length) => length > 0, 'must be at least 1'),
+  pad: byteSchema.optional().describe('Fills the room after shorter text. 0x00 by default'),
+});
+
+const optionSchema = z.strictObject({
+  address: addressSchema,
+  value: wordSchema,
+  mask: wordSchema.optional().describe('The bits to change. All of them by default'),
+  size: z.literal([1, 2, 4]).default(1).describe('Bytes, little-endian'),
+});
+
+/** What to do to a board, apart from the part and the images. `flash` and the library set these too. */
+export const settingsSchema = z.strictObject({
+  serial: z.strictObject({ sequence: labelSchema }).optional(),
+  patches: z.array(patchSchema).default([]),
+  options: z.array(optionSchema).default([]),
+  writeProtect: z.array(z.int().min(0).max(255)).max(256).default([]).describe('Sector numbers'),
+  erase: z.enum(['all', 'used', 'none']).default('all'),
+  verify: z.enum(['auto', 'readback']).default('auto'),
+  protect: z.enum(['none', 'readout', 'permanent']).default('none'),
+  onProtected: z.enum(['refuse', 'unlock']).default('refuse'),
+  onRepeat: z.enum(['reprogram', 'refuse']).default('reprogram'),
+  finish: z.enum(['run', 'reset', 'stay']).default('run'),
+  allowOtp: z.boolean().default(false).describe('Lets images and patches write one-time-programmable memory'),
+  acceptSilence: z
+    .boolean()
+    .optional()
+    .describe('Takes a chip that falls silent as protected. True by default only with `protect: permanent`'),
+  ignoreUid: z.boolean().default(false).describe('For clones that share one UID'),
+});
+
+export const sha256Schema = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .regex(/^[0-9a-f]{64}$/, 'expected the SHA-256 that the upload returned');
+
+export const recipeSchema = z.strictObject({
+  name: looseLabelSchema,
+  part: z.union([labelSchema, partDefinitionSchema], 'expected a part name or a part definition'),
+  operation: labelSchema.default('program'),
+  images: z
+    .array(z.strictObject({ firmware: sha256Schema, address: addressSchema.optional() }))
+    .min(1)
+    .max(256),
+  ...settingsSchema.shape,
+});
+
+/** A recipe as people keep it: images by path, relative to the file. */
+export const recipeFileSchema = recipeSchema.extend({
+  $schema: z.string().optional(),
+  images: z
+    .array(
+      z.strictObject({
+        firmware: z.string().min(1).describe('A path, or the SHA-256 of an upload'),
+        address: addressSchema.optional(),
+      }),
+    )
+    .min(1),
+});
+
+export type Recipe = z.output<typeof recipeSchema>;
+export type Settings = z.output<typeof settingsSchema>;
+export type SettingsInput = z.input<typeof settingsSchema>;
+export type Patch = z.output<typeof patchSchema>;
+
+export type JsonObject = Record<string, unknown>;
+
+/** A recipe or part as it is stored and shown, with hex addresses. Its schema reads it back unchanged. */
+export function withHexAddresses(value: object): JsonObject {
+  const text = JSON.stringify(value, (key, field: unknown) =>
+    /^(optionA|a)ddress$/.test(key) && typeof field === 'number' ? formatAddress(field) : field,
+  );
+  return JSON.parse(text) as JsonObject;
+}
+
+/** Copies a user's own part into the recipe, which must not change when a parts file does. */
+export function pinPart(recipe: Recipe, customParts: readonly Part[]): Recipe {
+  const part = resolvePart(recipe.part, customParts);
+  const isBuiltIn = typeof recipe.part === 'string' && !customParts.includes(part);
+  return { ...recipe, part: isBuiltIn ? part.name : (part as Recipe['part']) };
+}
+
+/** How many values a unit takes from each sequence. */
+export function sequenceDemand(settings: Settings): Map<string, number> {
+  const demand = new Map<string, number>();
+  const need = (name: string, count: number): void => void demand.set(name, Math.max(count, demand.get(name) ?? 0));
+  if (settings.serial) need(settings.serial.sequence, 1);
+  for (const { value } of settings.patches) {
+    if (typeof value === 'string') continue;
+    if ('sequence' in value) need(value.sequence, (value.index ?? 0) + 1);
+    if ('list' in value) need(value.list, 1);
+  }
+  return demand;
+}

@@ -1,0 +1,152 @@
+import { z } from 'zod';
+import { formatAddress, hex, overlaps, type Range } from '../address.js';
+import { rangeOf, sizeOf } from '../images/segments.js';
+import { findingsSchema } from '../job.js';
+import { eraseMs, flashSize, rangesOf } from '../parts/geometry.js';
+import { DEFAULT_BAUD } from '../station.js';
+import { buildUnitImage, patchName, type Drawn } from './patches.js';
+import { acceptsSilence, findMisfit, type Program } from './program.js';
+import type { Patch } from './recipe.js';
+import { planWrite, type WritePlan } from './write-plan.js';
+
+/** Command, address, length, check bytes and ACKs around the data of one transfer. */
+const TRANSFER_OVERHEAD_BYTES = 12;
+const BITS_PER_BYTE = 11;
+
+const placeSchema = z.object({ address: z.string(), length: z.int() });
+
+export const reportSchema = z
+  .object({
+    part: z.string(),
+    imageCrc32: z.string(),
+    flash: z.array(placeSchema),
+    map: z.array(placeSchema.extend({ kind: z.enum(['image', 'patch']), name: z.string() })),
+    erase: z.object({
+      mode: z.enum(['all', 'used', 'none']),
+      pages: z.array(placeSchema.extend({ number: z.int().nullable() })),
+    }),
+    patches: findingsSchema.shape.patches.describe(
+      'For a sample unit. `bytes` is null where only a real board or run can tell',
+    ),
+    options: z.array(z.object({ address: z.string(), value: z.string(), mask: z.string() })),
+    bytesToWrite: z.int(),
+    seconds: z
+      .object({ baud: z.int(), readback: z.number(), checksum: z.number() })
+      .describe('Wire and flash time, by how the chip can be verified'),
+    warnings: z.array(z.string()),
+  })
+  .meta({ id: 'RecipeReport' });
+
+export type RecipeReport = z.output<typeof reportSchema>;
+
+function place({ address, length }: Range): z.output<typeof placeSchema> {
+  return { address: formatAddress(address), length };
+}
+
+/** What a patch waits for, if a dry run cannot know its value. */
+function awaited(
+  { value }: Patch,
+  { settings }: Program,
+  drawn: ReadonlyMap<string, readonly Drawn[]>,
+): string | undefined {
+  const unless = (sequence: string): string | undefined => (drawn.has(sequence) ? undefined : `from "${sequence}"`);
+  if (value === 'serial' || value === 'counter') return unless(settings.serial!.sequence);
+  if (typeof value === 'string')
+    return { barcode: 'scanned', uid: 'from the chip', workOrder: 'from the run', time: undefined }[value];
+  if ('sequence' in value) return unless(value.sequence);
+  if ('list' in value) return unless(value.list);
+  return 'run' in value ? 'from the run' : undefined;
+}
+
+function estimate({ part, settings }: Program, plan: WritePlan, baud: number): RecipeReport['seconds'] {
+  const stages = [plan.body, plan.otp, plan.boot];
+  const wireMs = (bytes: number): number =>
+    ((bytes + Math.ceil(bytes / part.maxTransfer) * TRANSFER_OVERHEAD_BYTES) * BITS_PER_BYTE * 1000) / baud;
+  const written = sizeOf(stages.flatMap((stage) => stage.blocks));
+  const eraseSizes =
+    settings.erase === 'all' && part.massErase ? [flashSize(part)] : plan.pages.map((page) => page.length);
+  const programMs =
+    eraseSizes.reduce((sum, bytes) => sum + eraseMs(part, bytes), 0) +
+    wireMs(written) +
+    (written * part.timing.programUsPerByte) / 1000;
+  const readbackMs = programMs + wireMs(sizeOf(stages.flatMap((stage) => stage.spans)));
+  const seconds = (ms: number): number => Math.ceil(ms / 100) / 10;
+  return {
+    baud,
+    readback: seconds(readbackMs),
+    checksum: seconds(settings.verify === 'auto' ? programMs : readbackMs),
+  };
+}
+
+export function recipeWarnings({ part, settings, segments }: Program): string[] {
+  const protects = settings.protect === 'readout' || settings.writeProtect.length > 0;
+  const cases: [boolean, string][] = [
+    [
+      settings.protect === 'permanent',
+      'Each chip is locked for good and can never be programmed again. The only confirmation that it can give is silence.',
+    ],
+    [
+      protects && part.bootsWhenProgrammed,
+      `As shipped, a programmed ${part.name} boots its program after the reset that protects it, so the only confirmation is silence, which this recipe ${acceptsSilence(settings) ? 'accepts' : 'does not accept: such boards will fail. Clear nBOOT_SEL under `options`, or say `acceptSilence: true`'}.`,
+    ],
+    [
+      part.otp !== undefined &&
+        [...segments.map(rangeOf), ...settings.patches].some((range) => overlaps(range, part.otp!)),
+      'One-time-programmable memory is written, which cannot be undone.',
+    ],
+    [
+      settings.onRepeat === 'refuse' && settings.onProtected === 'unlock',
+      'A protected board shows its UID only once it is wiped. Unless it is scanned, a repeat is programmed again, not refused.',
+    ],
+    [
+      settings.serial !== undefined && !settings.patches.some(({ value }) => value === 'serial' || value === 'counter'),
+      'Each unit gets a serial in the records, but no patch writes it to the chip.',
+    ],
+  ];
+  return cases.filter(([applies]) => applies).map(([, warning]) => warning);
+}
+
+/** A dry run. `drawn` holds the next values of whichever sequences are known. */
+export function reportProgram(
+  program: Program,
+  drawn: ReadonlyMap<string, readonly Drawn[]> = new Map(),
+  baud = DEFAULT_BAUD,
+): RecipeReport {
+  const { part, settings } = program;
+  const waits = settings.patches.map((patch) => awaited(patch, program, drawn));
+  const standIns = settings.patches.map((patch, i): Patch =>
+    waits[i] ? { ...patch, name: patchName(patch), value: { constant: '' }, encoding: 'ascii', pad: 0x55 } : patch,
+  );
+  const image = buildUnitImage({ ...program, settings: { ...settings, patches: standIns } }, { at: new Date(), drawn });
+  const layout = findMisfit(program, part.flash) ? part.otherFlash!.flash : part.flash;
+  const plan = planWrite(program, image.segments, layout);
+  const regions = [
+    ...program.images.flatMap(({ name, segments }) =>
+      segments.map((segment) => ({ ...rangeOf(segment), kind: 'image' as const, name })),
+    ),
+    ...settings.patches.map((patch) => ({ ...patch, kind: 'patch' as const, name: patchName(patch) })),
+  ];
+  return {
+    part: part.name,
+    imageCrc32: program.imageCrc32,
+    flash: rangesOf(layout).map(place),
+    map: regions
+      .sort((a, b) => a.address - b.address)
+      .map((region) => ({ ...place(region), kind: region.kind, name: region.name })),
+    erase: {
+      mode: settings.erase,
+      pages: plan.pages
+        .toSorted((a, b) => a.address - b.address)
+        .map((page) => ({ ...place(page), number: page.number })),
+    },
+    patches: image.patches.map((record, i) => (waits[i] ? { ...record, value: `(${waits[i]})`, bytes: null } : record)),
+    options: program.options.map(({ address, value, mask }) => ({
+      address: formatAddress(address),
+      value: `0x${hex(value, 2)}`,
+      mask: `0x${hex(mask, 2)}`,
+    })),
+    bytesToWrite: sizeOf([...plan.body.blocks, ...plan.otp.blocks, ...plan.boot.blocks]),
+    seconds: estimate(program, plan, baud),
+    warnings: recipeWarnings(program),
+  };
+}

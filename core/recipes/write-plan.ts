@@ -1,0 +1,86 @@
+import { endOf, holds, overlaps, type Range } from '../address.js';
+import {
+  cutAtMultiples,
+  isFilledWith,
+  paint,
+  rangeOf,
+  slice,
+  unionOf,
+  without,
+  type Segment,
+} from '../images/segments.js';
+import { pagesOf, rangesOf, type Page } from '../parts/geometry.js';
+import type { Bank, Part } from '../parts/part.js';
+import type { Program } from './program.js';
+
+/** Bytes that must end up on the chip, and the writes that put them there. */
+export interface Stage {
+  /** Aligned and padded to the write unit, blank stretches included. */
+  spans: Segment[];
+  /** One write each; blank blocks are left out. */
+  blocks: Segment[];
+}
+
+export interface WritePlan {
+  /** With `erase: all` every page, for chips that cannot mass erase. The vector table's page comes first. */
+  pages: Page[];
+  body: Stage;
+  otp: Stage;
+  /** The block with the vector table. It is written last, so that a half-programmed board does not boot. */
+  boot: Stage;
+  bootPage: Page | undefined;
+}
+
+function alignedSpans(segments: readonly Segment[], unit: number, blank: number): Segment[] {
+  const widened = segments.map(rangeOf).map((range): Range => {
+    const address = range.address - (range.address % unit);
+    return { address, length: Math.ceil(endOf(range) / unit) * unit - address };
+  });
+  return paint(unionOf(widened), segments, blank);
+}
+
+export function stageOf(spans: Segment[], part: Part): Stage {
+  const blocks = spans
+    .flatMap((span) => cutAtMultiples(span, part.maxTransfer))
+    .filter((block) => !isFilledWith(block.data, part.erasedValue));
+  return { spans, blocks };
+}
+
+/** Plans one board's `segments` for the flash layout that its chip has. Option bytes are not part of the plan. */
+export function planWrite(
+  program: Program,
+  segments: readonly Segment[],
+  layout: readonly Bank[] = program.part.flash,
+): WritePlan {
+  const { part, settings } = program;
+  const spansIn = (regions: readonly Range[], source = segments): Segment[] =>
+    alignedSpans(
+      regions.flatMap((region) => slice(source, region)),
+      part.writeUnit,
+      part.erasedValue,
+    );
+  const spans = spansIn(rangesOf(layout));
+
+  // The lowest image address, not the lowest patch: an application above a resident bootloader has its own table.
+  const vectors = spansIn(rangesOf(layout), program.segments)[0]?.address;
+  const allPages = pagesOf(layout);
+  const bootPage = vectors === undefined ? undefined : allPages.find((page) => holds(page, vectors));
+  const bootRange = { address: vectors ?? 0, length: 0 };
+  if (bootPage)
+    bootRange.length = Math.min(
+      part.maxTransfer - (bootRange.address % part.maxTransfer),
+      endOf(bootPage) - bootRange.address,
+    );
+
+  const used = spans.map(rangeOf);
+  const pages = allPages.filter(
+    (page) => settings.erase === 'all' || (settings.erase === 'used' && used.some((range) => overlaps(range, page))),
+  );
+  return {
+    pages: [...pages.filter((page) => page === bootPage), ...pages.filter((page) => page !== bootPage)],
+    body: stageOf(without(spans, bootRange), part),
+    otp: stageOf(spansIn(part.otp ? [part.otp] : []), part),
+    boot: stageOf(slice(spans, bootRange), part),
+    bootPage,
+  };
+}

@@ -1,0 +1,55 @@
+import type { FastifyRequest } from 'fastify';
+import { InputError } from '../core/errors.js';
+import type { Sql } from '../store/database.js';
+import { findToken, ROLES, type Role, type TokenView } from '../store/tokens.js';
+import type { Api } from './context.js';
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** The least role that may call the route. One that names none is for admins. */
+    role?: Role;
+  }
+  interface FastifyRequest {
+    caller: TokenView;
+  }
+}
+
+export function presentedToken(request: FastifyRequest): string | undefined {
+  const bearer = /^Bearer\s+(.+?)\s*$/i.exec(request.headers.authorization ?? '')?.[1];
+  // A browser cannot set headers on a WebSocket.
+  const inQuery = request.ws ? (request.query as Record<string, unknown>).token : undefined;
+  return bearer ?? (typeof inQuery === 'string' ? inQuery : undefined);
+}
+
+/** Guards every route of this scope, before any body is read. */
+export function requireTokens(api: Api, sql: Sql): void {
+  api.decorateRequest('caller');
+  api.addHook('onRoute', (route) => {
+    const needs = `Needs the role \`${route.config?.role ?? 'admin'}\`.`;
+    route.schema = {
+      ...route.schema,
+      security: [{ token: [] }],
+      description: [route.schema?.description, needs].filter(Boolean).join(' '),
+    };
+  });
+  api.addHook('onRequest', async (request) => {
+    const secret = presentedToken(request);
+    const caller = secret === undefined ? undefined : await findToken(sql, secret);
+    if (!caller) {
+      throw new InputError(
+        'unauthorized',
+        secret === undefined ? 'The request has no token.' : 'The token is not known, or was revoked.',
+        'Send `Authorization: Bearer <token>`. An admin makes tokens with `gangflash token create`.',
+      );
+    }
+    const needed = request.is404 ? 'viewer' : (request.routeOptions.config.role ?? 'admin');
+    if (ROLES.indexOf(caller.role) < ROLES.indexOf(needed)) {
+      throw new InputError(
+        'forbidden',
+        `This needs the role ${needed}, and the token has ${caller.role}.`,
+        'Ask an admin for another token.',
+      );
+    }
+    request.caller = caller;
+  });
+}

@@ -1,0 +1,43 @@
+import type { Logger } from 'pino';
+import type { Database } from '../store/database.js';
+import type { Doorbells } from '../store/doorbells.js';
+import { expireJobs, interruptAbandonedJobs, unattendedSlots } from '../store/job-lifecycle.js';
+
+const ROUND_MS = 1000;
+
+/** Sees to the jobs that no worker will: expired, abandoned or never rung for. Returns a function that stops it. */
+export function startJanitor(database: Database, doorbells: Doorbells, leaseSeconds: number, log: Logger): () => void {
+  let healthyRounds = 0;
+  let timer: NodeJS.Timeout | undefined;
+
+  const round = async (): Promise<void> => {
+    const began = performance.now();
+    await expireJobs(database);
+    for (const { station, slot } of await unattendedSlots(database)) doorbells.ring(station, slot);
+    // A database that hung is as much of an outage as one that refused.
+    if (performance.now() - began > (leaseSeconds * 1000) / 3) healthyRounds = 0;
+    // After an outage every heartbeat is stale. Workers get a whole lease to come back and hand in their results.
+    if (++healthyRounds * ROUND_MS <= leaseSeconds * 1000) return;
+    const count = await interruptAbandonedJobs(database, leaseSeconds);
+    if (count > 0) log.warn({ count }, 'jobs whose worker went silent were settled as interrupted');
+  };
+
+  const schedule = (): void => {
+    timer = setTimeout(() => {
+      round()
+        .catch((error: unknown) => {
+          if (healthyRounds > 0) log.warn({ err: error }, 'the database is away');
+          healthyRounds = 0;
+        })
+        .finally(() => {
+          if (timer) schedule();
+        });
+    }, ROUND_MS);
+  };
+
+  schedule();
+  return () => {
+    clearTimeout(timer);
+    timer = undefined;
+  };
+}

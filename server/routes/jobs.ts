@@ -1,0 +1,58 @@
+import { z } from 'zod';
+import { InputError } from '../../core/errors.js';
+import { isFinished, jobSchema } from '../../core/job.js';
+import { cancelJobs } from '../../store/job-lifecycle.js';
+import { getJob, jobFilterSchema, listJobs } from '../../store/jobs.js';
+import type { Api, Context } from '../context.js';
+import { idParams, numberedPageQuery, paged } from './common.js';
+
+const tags = ['jobs'];
+const listQuery = numberedPageQuery.extend({
+  ...jobFilterSchema.shape,
+  order: z.enum(['asc', 'desc']).default('asc').describe('By creation'),
+});
+
+export function jobRoutes(api: Api, { records }: Context): void {
+  api.get(
+    '/jobs',
+    {
+      config: { role: 'viewer' },
+      schema: { tags, summary: 'List jobs', querystring: listQuery, response: { 200: paged(jobSchema) } },
+    },
+    ({ query }) => listJobs(records, query, query, query.order),
+  );
+
+  api.get(
+    '/jobs/:id',
+    {
+      config: { role: 'viewer' },
+      schema: { tags, summary: 'One job', params: idParams, response: { 200: jobSchema } },
+    },
+    ({ params }) => getJob(records, params.id),
+  );
+
+  api.post(
+    '/jobs/:id/cancel',
+    {
+      config: { role: 'operator' },
+      schema: {
+        tags,
+        summary: 'Cancel a job',
+        description: 'A running job stops at its next safe point.',
+        params: idParams,
+        response: { 200: jobSchema },
+      },
+    },
+    async ({ params: { id } }) => {
+      const { state } = await getJob(records, id);
+      if (isFinished(state) && state !== 'cancelled')
+        throw new InputError(
+          'already-finished',
+          `Job ${id} has already ended as ${state}.`,
+          'Its record is permanent.',
+        );
+      await cancelJobs(records, [id]);
+      return getJob(records, id);
+    },
+  );
+}

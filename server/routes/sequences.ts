@@ -1,0 +1,137 @@
+import { z } from 'zod';
+import { counterSchema } from '../../core/sequences/counter.js';
+import { labelSchema } from '../../core/validation.js';
+import {
+  createCounter,
+  createList,
+  getSequence,
+  listSequences,
+  listValueUses,
+  sequenceUsage,
+} from '../../store/sequences.js';
+import { acceptFiles, FILE_BODY, FILE_ROUTE, uploadedFile } from '../bodies.js';
+import type { Api, Context } from '../context.js';
+import { readListInThread } from '../list-thread.js';
+import { nameParams, numberedPageQuery, paged, pageQuery } from './common.js';
+
+const tags = ['sequences'];
+
+const sequenceSchema = z
+  .object({
+    name: z.string(),
+    kind: z.enum(['counter', 'list']),
+    format: z.string().nullable(),
+    timeZone: z.string().nullable(),
+    columns: z.array(z.object({ name: z.string(), key: z.boolean(), secret: z.boolean() })).nullable(),
+    start: z.number(),
+    end: z.number(),
+    next: z.number(),
+    nextValue: z.string().nullable(),
+    remaining: z.number(),
+    createdAt: z.iso.datetime(),
+  })
+  .meta({ id: 'Sequence' });
+
+const usageSchema = z.object({
+  total: z.number(),
+  passed: z.number().describe('On a unit whose last job with it passed'),
+  held: z.number().describe('Kept for a unit that has not passed with it'),
+  skipped: z.number().describe('Passed over, because another sequence had given out the same text'),
+  free: z.number(),
+});
+
+const valueState = z.enum(['passed', 'held']);
+const valueSchema = z.object({
+  position: z.number(),
+  value: z.string(),
+  state: valueState,
+  unit: z.string(),
+  job: z.string(),
+  at: z.iso.datetime(),
+});
+
+const columnNames = z.union([labelSchema.transform((name) => [name]), z.array(labelSchema)]).optional();
+const importQuery = z.strictObject({
+  name: labelSchema,
+  key: labelSchema
+    .optional()
+    .describe('The column that names a row. By default the first that is neither secret nor shared'),
+  secret: columnNames.describe('A column that is programmed but shown only as a hash. May be repeated'),
+  shared: columnNames.describe('A column whose values may repeat. May be repeated'),
+  encoding: labelSchema.optional(),
+  sheet: labelSchema.optional(),
+  headerRow: z.coerce.number().int().min(1).optional(),
+});
+
+export function sequenceRoutes(api: Api, { records }: Context): void {
+  api.post(
+    '/sequences',
+    {
+      config: { role: 'engineer' },
+      schema: { tags, summary: 'Create a counter', body: counterSchema, response: { 201: sequenceSchema } },
+    },
+    async (request, reply) => reply.status(201).send(await createCounter(records, request.body, request.caller.name)),
+  );
+
+  void api.register(async (uploads: Api) => {
+    await acceptFiles(uploads);
+    const schema = {
+      tags,
+      summary: 'Import a list from CSV or .xlsx',
+      ...FILE_BODY,
+      querystring: importQuery,
+      response: { 201: sequenceSchema },
+    };
+    uploads.post(
+      '/sequences/import',
+      { ...FILE_ROUTE, config: { role: 'engineer' }, schema },
+      async (request, reply) => {
+        const { name, ...options } = request.query;
+        const list = await readListInThread((await uploadedFile(request)).file, options);
+        return reply.status(201).send(await createList(records, name, list, request.caller.name));
+      },
+    );
+  });
+
+  api.get(
+    '/sequences',
+    {
+      config: { role: 'viewer' },
+      schema: { tags, summary: 'List sequences', querystring: pageQuery, response: { 200: paged(sequenceSchema) } },
+    },
+    ({ query }) => listSequences(records, query),
+  );
+
+  api.get(
+    '/sequences/:name',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        tags,
+        summary: 'A sequence, with every value accounted for',
+        params: nameParams,
+        response: { 200: sequenceSchema.extend({ usage: usageSchema }) },
+      },
+    },
+    async ({ params }) => ({
+      ...(await getSequence(records, params.name)),
+      usage: await sequenceUsage(records, params.name),
+    }),
+  );
+
+  api.get(
+    '/sequences/:name/values',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        tags,
+        summary: 'The values given out, and where each is',
+        params: nameParams,
+        querystring: numberedPageQuery.extend({ state: valueState.optional() }),
+        response: { 200: paged(valueSchema) },
+      },
+    },
+    async ({ params, query }) =>
+      listValueUses(records, (await getSequence(records, params.name)).name, query, query.state),
+  );
+}

@@ -1,0 +1,175 @@
+import type { AddressInfo } from 'node:net';
+import swagger from '@fastify/swagger';
+import swaggerUi from '@fastify/swagger-ui';
+import websocket from '@fastify/websocket';
+import Fastify, { type FastifyBaseLogger, type FastifyError, type FastifyRequest } from 'fastify';
+import {
+  jsonSchemaTransform,
+  jsonSchemaTransformObject,
+  serializerCompiler,
+  type ZodTypeProvider,
+} from 'fastify-type-provider-zod';
+import type { Logger } from 'pino';
+import type { z } from 'zod';
+import { InputError, messageOf } from '../core/errors.js';
+import { LIMITS } from '../core/limits.js';
+import type { Part } from '../core/parts/part.js';
+import type { Station } from '../core/station.js';
+import { describeIssues } from '../core/validation.js';
+import { VERSION } from '../core/version.js';
+import type { StoreAddress } from '../store/database.js';
+import { Doorbells } from '../store/doorbells.js';
+import { Programs } from '../store/programs.js';
+import type { Records } from '../store/records.js';
+import { requireTokens } from './access.js';
+import { acceptJson } from './bodies.js';
+import type { Api, Context } from './context.js';
+import { startJanitor } from './janitor.js';
+import { LiveEvents } from './live-events.js';
+import { problemSchema, refuseUnknownRoute, sendProblem } from './problems.js';
+import { eventRoutes } from './routes/events.js';
+import { firmwareRoutes } from './routes/firmware.js';
+import { jobRoutes } from './routes/jobs.js';
+import { partRoutes } from './routes/parts.js';
+import { recipeRoutes } from './routes/recipes.js';
+import { runRoutes } from './routes/runs.js';
+import { sequenceRoutes } from './routes/sequences.js';
+import { stationRoutes } from './routes/stations.js';
+import { statusRoutes } from './routes/status.js';
+import { tokenRoutes } from './routes/tokens.js';
+import { unitRoutes } from './routes/units.js';
+import { yieldRoutes } from './routes/yield.js';
+
+const RESOURCES = [
+  firmwareRoutes,
+  sequenceRoutes,
+  recipeRoutes,
+  runRoutes,
+  jobRoutes,
+  unitRoutes,
+  yieldRoutes,
+  stationRoutes,
+  eventRoutes,
+  partRoutes,
+  tokenRoutes,
+];
+/** How long answers in flight get once the server closes. */
+const CLOSE_MS = 2000;
+
+export interface ServerOptions {
+  records: Records;
+  store: StoreAddress;
+  host: string;
+  port: number;
+  /** The station whose workers this daemon runs, if any. */
+  station?: Station | undefined;
+  customParts: readonly Part[];
+  leaseSeconds: number;
+  log: Logger;
+}
+
+export interface RunningServer {
+  url: string;
+  /** Refuses new runs, and goes on answering everything else. */
+  beginStop(): void;
+  close(): Promise<void>;
+}
+
+async function buildApp(context: Context, { log, station }: ServerOptions): Promise<Api> {
+  // The query is left out of the log, because a WebSocket may carry its token there.
+  const serializers = { req: ({ method, url }: FastifyRequest) => ({ method, path: url.split('?')[0] }) };
+  const app = Fastify({
+    loggerInstance: log.child({}, { serializers }) as FastifyBaseLogger,
+    bodyLimit: LIMITS.jsonBodyBytes,
+    routerOptions: { maxParamLength: 4096 },
+    frameworkErrors: (error, request, reply) => sendProblem(error, request as FastifyRequest, reply as never),
+  }).withTypeProvider<ZodTypeProvider>();
+
+  app.setValidatorCompiler<z.ZodType>(({ schema }) => (input) => {
+    const { data, error } = schema.safeParse(input);
+    return error
+      ? {
+          error: new InputError(
+            'invalid-request',
+            `${describeIssues(error.issues)}.`,
+            'See /docs for what this route takes.',
+          ),
+        }
+      : { value: data };
+  });
+  app.setSerializerCompiler(serializerCompiler);
+  app.setErrorHandler<FastifyError>(sendProblem);
+  app.setNotFoundHandler(refuseUnknownRoute);
+  acceptJson(app);
+
+  await app.register(websocket, { options: { maxPayload: 1024 } });
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: { title: 'Gangflash', version: VERSION },
+      components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+    },
+    transform: (route) =>
+      jsonSchemaTransform({
+        ...route,
+        schema: { ...route.schema, response: { ...(route.schema?.response as object), default: problemSchema } },
+      }),
+    transformObject: jsonSchemaTransformObject,
+  });
+  await app.register(swaggerUi, { routePrefix: '/docs', logLevel: 'warn' });
+  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+  statusRoutes(app, context, station?.station);
+  await app.register(
+    async (api: Api) => {
+      requireTokens(api, context.records);
+      api.setNotFoundHandler(refuseUnknownRoute);
+      for (const addRoutes of RESOURCES) addRoutes(api, context);
+    },
+    { prefix: '/api/v1' },
+  );
+  return app;
+}
+
+export async function startServer(options: ServerOptions): Promise<RunningServer> {
+  const { records, store, host, port, station, customParts, leaseSeconds, log } = options;
+  let stopping = false;
+  const doorbells = new Doorbells(store, 0, log);
+  const events = await LiveEvents.open(records, store.database, log);
+  const app = await buildApp(
+    { records, programs: new Programs(records), doorbells, events, customParts, isStopping: () => stopping },
+    options,
+  );
+  const stopJanitor = startJanitor(records, doorbells, leaseSeconds, log);
+
+  async function close(): Promise<void> {
+    stopJanitor();
+    await events.close();
+    const cutOff = setTimeout(() => {
+      app.server.closeAllConnections();
+      for (const client of app.websocketServer.clients) client.terminate();
+    }, CLOSE_MS);
+    await app.close();
+    clearTimeout(cutOff);
+    await doorbells.close();
+  }
+
+  try {
+    await Promise.all((station?.slots ?? []).map((slot) => doorbells.prepare(station!.station, slot.name)));
+    await app.listen({ host, port }).catch((error: unknown) => {
+      throw new InputError(
+        'cannot-start',
+        `Cannot listen on ${host}, port ${port}: ${messageOf(error)}.`,
+        'Stop what is using that port, or choose another with --port.',
+      );
+    });
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  const reachable = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
+  return {
+    url: `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${(app.server.address() as AddressInfo).port}`,
+    beginStop: () => (stopping = true),
+    close,
+  };
+}

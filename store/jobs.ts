@@ -1,0 +1,83 @@
+import { z } from 'zod';
+import { InputError } from '../core/errors.js';
+import { JOB_STATES, type Job } from '../core/job.js';
+import { barcodeSchema } from '../core/run.js';
+import { labelSchema } from '../core/validation.js';
+import { Prisma } from './generated/client.js';
+import type { JobModel } from './generated/models.js';
+import { toJob } from './job-row.js';
+import { pageOf, type Paged, type PageRequest, type Records } from './records.js';
+
+const timeSchema = z
+  .string()
+  // An unescaped + in a query string arrives as a space.
+  .transform((text) => text.trim().replace(/ (\d\d:\d\d)$/, '+$1'))
+  .pipe(
+    z.union(
+      [z.iso.datetime({ offset: true }), z.iso.datetime({ offset: true, precision: -1 }), z.iso.date()],
+      'expected a date, or a time with its zone such as 2026-01-31T08:00:00Z',
+    ),
+  )
+  .transform((text) => new Date(text));
+
+export const jobFilterSchema = z
+  .object({
+    serial: labelSchema,
+    uid: labelSchema.toUpperCase(),
+    barcode: barcodeSchema,
+    state: z.enum(JOB_STATES),
+    recipe: labelSchema,
+    revision: z.coerce.number().pipe(z.int32().min(1)),
+    operation: labelSchema,
+    workOrder: labelSchema,
+    station: labelSchema,
+    slot: labelSchema,
+    operator: labelSchema,
+    run: labelSchema,
+    firmware: labelSchema.toLowerCase().describe('A SHA-256'),
+    from: timeSchema.describe('Finished at or after'),
+    to: timeSchema.describe('Finished before'),
+  })
+  .partial();
+
+export type JobFilter = z.output<typeof jobFilterSchema>;
+
+const COLUMNS: Partial<Record<keyof JobFilter, string>> = {
+  recipe: 'recipeName',
+  revision: 'recipeRevision',
+  run: 'runId',
+};
+
+/** A condition on `jobs j`. */
+export function jobCondition(filter: JobFilter): Prisma.Sql {
+  const conditions = (Object.keys(jobFilterSchema.shape) as (keyof JobFilter)[]).flatMap((key) => {
+    const value = filter[key];
+    if (value === undefined) return [];
+    if (key === 'from') return Prisma.sql`j."finishedAt" >= ${value}`;
+    if (key === 'to') return Prisma.sql`j."finishedAt" < ${value}`;
+    if (key === 'firmware') return Prisma.sql`${value} = ANY(j.firmware)`;
+    return Prisma.sql`j.${Prisma.raw(`"${COLUMNS[key] ?? key}"`)} = ${value}`;
+  });
+  return Prisma.join([Prisma.sql`true`, ...conditions], ' AND ');
+}
+
+export async function listJobs(
+  { prisma }: Records,
+  filter: JobFilter,
+  { after, limit }: PageRequest,
+  order: 'asc' | 'desc',
+): Promise<Paged<Job>> {
+  const [beyond, direction] =
+    order === 'asc' ? [Prisma.raw('>'), Prisma.raw('ASC')] : [Prisma.raw('<'), Prisma.raw('DESC')];
+  const rest = after === undefined ? Prisma.empty : Prisma.sql`AND j.number ${beyond} ${BigInt(after)}`;
+  const rows = await prisma.$queryRaw<
+    JobModel[]
+  >`SELECT * FROM jobs j WHERE ${jobCondition(filter)} ${rest} ORDER BY j.number ${direction} LIMIT ${limit + 1}`;
+  return pageOf(rows, limit, (row) => row.number, toJob);
+}
+
+export async function getJob({ prisma }: Records, id: string): Promise<Job> {
+  const row = await prisma.job.findUnique({ where: { id } });
+  if (!row) throw new InputError('not-found', `There is no job ${id}.`, 'GET /api/v1/jobs lists them.');
+  return toJob(row);
+}

@@ -1,0 +1,95 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { JobProgress } from '../core/events.js';
+import type { Job } from '../core/job.js';
+import type { Station } from '../core/station.js';
+import type { Database, Sql } from './database.js';
+import { toJob, type JobRow } from './job-row.js';
+import { journal } from './journal.js';
+
+export const PROGRESS_CHANNEL = 'gangflash_progress';
+export const HEARTBEAT_MS = 1000;
+/** A notification carries less than 8000 bytes. */
+const PROGRESS_BYTES = 7900;
+
+const IS_ONLINE = `(s.online AND s."heartbeatAt" > now() - interval '5 seconds')`;
+
+export interface SlotView {
+  station: string;
+  name: string;
+  link: unknown;
+  enabled: boolean;
+  online: boolean;
+  queued: number;
+  /** The running job, or else the last one that ran. */
+  job: Job | null;
+}
+
+/** Makes the database's slots those of the station file. They are offline until their workers report. */
+export function registerStation(database: Database, { station, slots }: Station): Promise<void> {
+  const wanted = slots.map(({ name, link, enabled }) => ({ name, link, enabled }));
+  return database.transaction(async (sql) => {
+    const before = await sql.query(
+      'SELECT name, link, enabled FROM slots WHERE station = $1 AND present ORDER BY position',
+      [station],
+    );
+    await sql.query('UPDATE slots SET present = false, online = false WHERE station = $1', [station]);
+    await sql.query(
+      `INSERT INTO slots (station, name, position, link, enabled)
+       SELECT $1, slot->>'name', position, slot->'link', (slot->'enabled')::boolean FROM jsonb_array_elements($2) WITH ORDINALITY AS s(slot, position)
+       ON CONFLICT (station, name) DO UPDATE SET position = excluded.position, link = excluded.link, enabled = excluded.enabled, present = true`,
+      [station, JSON.stringify(wanted)],
+    );
+    if (!isDeepStrictEqual(before, JSON.parse(JSON.stringify(wanted))))
+      await journal(sql, 'station.configured', { station, slots: wanted });
+  });
+}
+
+/** Renews the slots' lease, and tells which of the `held` jobs were cancelled or settled meanwhile. */
+export function heartbeat(
+  sql: Sql,
+  station: string,
+  slots: readonly string[],
+  online: boolean,
+  held: readonly string[],
+): Promise<{ id: string; settled: boolean }[]> {
+  return sql.query(
+    `WITH beat AS (UPDATE slots SET "heartbeatAt" = now(), online = $3 WHERE station = $1 AND name = ANY($2))
+     SELECT id, state <> 'running' AS settled FROM jobs WHERE id = ANY($4) AND (state <> 'running' OR "cancelRequested")`,
+    [station, slots, online, held],
+  );
+}
+
+export async function markOffline(sql: Sql, station: string, slots: readonly string[]): Promise<void> {
+  await sql.query('UPDATE slots SET online = false WHERE station = $1 AND name = ANY($2)', [station, slots]);
+}
+
+export async function publishProgress(sql: Sql, updates: readonly JobProgress[]): Promise<void> {
+  const payload = JSON.stringify(updates);
+  if (Buffer.byteLength(payload) <= PROGRESS_BYTES)
+    return void (await sql.query('SELECT pg_notify($1, $2)', [PROGRESS_CHANNEL, payload]));
+  const half = updates.length >> 1;
+  await publishProgress(sql, updates.slice(0, half));
+  await publishProgress(sql, updates.slice(half));
+}
+
+/** Whether every enabled slot of this station is taking jobs; with no station named, whether any slot is. */
+export async function slotsReady(sql: Sql, station?: string): Promise<boolean> {
+  const [row] = await sql.query<{ every: boolean | null; some: boolean | null }>(
+    `SELECT bool_and(${IS_ONLINE}) AS every, bool_or(${IS_ONLINE}) AS some FROM slots s WHERE present AND enabled AND ($1::text IS NULL OR station = $1)`,
+    [station],
+  );
+  return (station === undefined ? row!.some : row!.every) === true;
+}
+
+export async function listSlots(sql: Sql): Promise<SlotView[]> {
+  const here = 'station = s.station AND slot = s.name';
+  const slots = await sql.query<Omit<SlotView, 'job'> & { jobId: string | null }>(
+    `SELECT station, name, link, enabled, ${IS_ONLINE} AS online,
+       (SELECT count(*)::int FROM jobs WHERE ${here} AND state = 'queued') AS queued,
+       (SELECT id FROM jobs WHERE ${here} AND "startedAt" IS NOT NULL ORDER BY number DESC LIMIT 1) AS "jobId"
+     FROM slots s WHERE present ORDER BY station, position`,
+  );
+  const rows = await sql.query<JobRow>('SELECT * FROM jobs WHERE id = ANY($1)', [slots.map(({ jobId }) => jobId)]);
+  const jobs = new Map(rows.map((row) => [row.id, toJob(row)]));
+  return slots.map(({ jobId, ...slot }) => ({ ...slot, job: jobs.get(jobId ?? '') ?? null }));
+}

@@ -1,0 +1,150 @@
+import { JobError } from '../core/errors.js';
+import type { BoardIdentity, JobState } from '../core/job.js';
+import { checkValues, type UnitValues } from '../core/recipes/patches.js';
+import type { Program } from '../core/recipes/program.js';
+import { sequenceDemand } from '../core/recipes/recipe.js';
+import { drawValues, requireValuesFor, skipTakenValues, TAKEN_CONSTRAINT } from './allocation.js';
+import { violates, type Database, type Sql } from './database.js';
+import type { UnitModel as Unit } from './generated/models.js';
+import type { JobRow } from './job-row.js';
+import { identityConflict, resolveUnit } from './unit-identity.js';
+
+const CLONE_HINT = 'If these chips are clones that share one UID, say `ignoreUid: true` in the recipe.';
+
+interface PastJob extends Pick<JobRow, 'id' | 'runId' | 'station' | 'slot' | 'operation' | 'attempt' | 'errorCode'> {
+  state: JobState;
+}
+
+function historyOf(sql: Sql, unitId: string): Promise<PastJob[]> {
+  return sql.query(
+    'SELECT id, "runId", station, slot, operation, attempt, state, "errorCode" FROM jobs WHERE "unitId" = $1 ORDER BY number',
+    [unitId],
+  );
+}
+
+function nextAttempt(history: readonly PastJob[], operation: string): number {
+  return (
+    1 +
+    history.filter((past) => past.operation === operation && (past.state === 'passed' || past.state === 'failed'))
+      .length
+  );
+}
+
+function refuseRepeat(history: readonly PastJob[], job: JobRow, { settings }: Program): void {
+  // A job that began after the pass and did not end well may have erased the board.
+  const last = history.findLast((past) => past.operation === job.operation && past.attempt !== null);
+  if (settings.onRepeat !== 'refuse' || last?.state !== 'passed') return;
+  throw new JobError(
+    'already-programmed',
+    `This board has already passed "${job.operation}", in job ${last.id}.`,
+    'Move it on. To program it again, use a recipe with `onRepeat: reprogram`.',
+  );
+}
+
+/** Two boards showed this UID at once, and the first was really there. Whichever comes next would get its serial. */
+function isShared(unit: Unit, history: readonly PastJob[], job: JobRow): boolean {
+  const holder = history.find(({ id }) => id === unit.contestedIn);
+  if (!holder || (job.barcode !== null && unit.barcode === job.barcode && holder.state !== 'running')) return false;
+  return holder.state !== 'faulted' && holder.errorCode !== 'no-answer';
+}
+
+/** Commits the unit, the attempt number and the unit's values, before anything is written to the board. */
+export async function bindUnit(
+  database: Database,
+  job: JobRow,
+  program: Program,
+  identity: BoardIdentity,
+): Promise<UnitValues> {
+  for (let idleRounds = 0; ;) {
+    try {
+      const bound = await database.transaction((sql) => bind(sql, job, program, identity));
+      if (bound instanceof JobError) throw bound;
+      return bound;
+    } catch (error) {
+      if (!violates(error, TAKEN_CONSTRAINT)) throw error;
+      // Another slot may have done the skipping. If nobody ever does, the clash lies within this recipe.
+      if (!(await skipTakenValues(database, sequenceDemand(program.settings))) && ++idleRounds === 20) {
+        throw new JobError(
+          'recipe-unfit',
+          'Two sequences of this recipe give the same value.',
+          'Give one of them a prefix or another range.',
+        );
+      }
+    }
+  }
+}
+
+/** A refusal that is returned, not thrown, keeps what was learnt on the way. */
+async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIdentity): Promise<UnitValues | JobError> {
+  const stillOurs = await sql.query(`SELECT FROM jobs WHERE id = $1 AND state = 'running' FOR UPDATE`, [job.id]);
+  if (stillOurs.length === 0)
+    throw new JobError('interrupted', 'The job was settled while its worker was away.', 'Start it again.');
+
+  const serialSequence = program.settings.serial?.sequence;
+  const { unit, isNew } = await resolveUnit(sql, { ...identity, barcode: job.barcode, serialSequence });
+  const history = isNew ? [] : await historyOf(sql, unit.id);
+  const rival = history.find((past) => past.state === 'running' || past.runId === job.runId);
+  if (rival) {
+    const conflict = identityConflict(
+      `The same ${identity.uid ? `UID, ${identity.uid},` : 'barcode or serial'} is in slot ${rival.slot} of ${rival.station} too.`,
+      identity.uid ? CLONE_HINT : undefined,
+    );
+    if (identity.uid === null || job.barcode !== null) throw conflict;
+    if (!isShared(unit, history, job))
+      await sql.query('UPDATE units SET "contestedIn" = $2 WHERE id = $1', [unit.id, rival.id]);
+    return conflict;
+  }
+  if (identity.uid !== null && isShared(unit, history, job))
+    throw identityConflict(`UID ${identity.uid} has been seen on two boards at once.`, CLONE_HINT);
+  if (!identity.wiped) refuseRepeat(history, job, program);
+
+  const at = new Date();
+  const drawn = await drawValues(sql, sequenceDemand(program.settings), { unitId: unit.id, jobId: job.id, isNew, at });
+  const values = {
+    at,
+    drawn,
+    barcode: job.barcode,
+    workOrder: job.workOrder,
+    run: job.runValues as Record<string, string>,
+  };
+  // Thrown here, a value that does not fit is not spent.
+  checkValues(program, values);
+
+  const serial = serialSequence === undefined ? unit.serial : drawn.get(serialSequence)![0]!.text;
+  const entry = {
+    id: job.id,
+    run: job.runId,
+    station: job.station,
+    slot: job.slot,
+    unit: unit.id,
+    uid: identity.uid,
+    barcode: job.barcode,
+    serial,
+  };
+  // One statement, because every other board is waiting for the sequence.
+  await sql.query(
+    `WITH job AS (UPDATE jobs SET "unitId" = $2, attempt = $3, uid = $4, serial = $5 WHERE id = $1),
+          unit AS (UPDATE units SET serial = $5 WHERE id = $2)
+     INSERT INTO journal_inbox (type, data) VALUES ('job.identified', $6)`,
+    [job.id, unit.id, nextAttempt(history, job.operation), identity.uid, serial, JSON.stringify(entry)],
+  );
+  return values;
+}
+
+/** What can be held against a read-protected board from its barcode alone. */
+export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Program): Promise<void> {
+  const [unit] = await sql.query<Unit>('SELECT * FROM units WHERE barcode = $1', [job.barcode]);
+  if (unit) refuseRepeat(await historyOf(sql, unit.id), job, program);
+  if (program.settings.onProtected === 'unlock')
+    await requireValuesFor(sql, sequenceDemand(program.settings), unit?.id);
+}
+
+export async function attributeByBarcode(sql: Sql, job: JobRow): Promise<Pick<JobRow, 'unitId' | 'attempt'>> {
+  const nobody = { unitId: null, attempt: null };
+  if (job.barcode === null) return nobody;
+  const { unit } = await resolveUnit(sql, { uid: null, serials: [], barcode: job.barcode });
+  const history = await historyOf(sql, unit.id);
+  return history.some(({ state }) => state === 'running')
+    ? nobody
+    : { unitId: unit.id, attempt: nextAttempt(history, job.operation) };
+}

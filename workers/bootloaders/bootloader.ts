@@ -1,0 +1,59 @@
+import type { Range } from '../../core/address.js';
+import { JobError } from '../../core/errors.js';
+import type { Segment } from '../../core/images/segments.js';
+import type { Page } from '../../core/parts/geometry.js';
+
+/** The chip said no. A corrupt byte draws the same answer, so only a repeated refusal means anything. */
+export class Refusal extends Error {}
+
+/** No proper answer came, so the command may or may not have run. The next command gets back in step first. */
+export class Glitch extends Error {}
+
+export function isSetback(error: unknown): error is Refusal | Glitch {
+  return error instanceof Refusal || error instanceof Glitch;
+}
+
+export function noAnswer(detail: string): JobError {
+  return new JobError(
+    'no-answer',
+    `The board ${detail}.`,
+    'Check that it is seated and powered, and that it was reset with its boot pin set.',
+  );
+}
+
+export function isNoAnswer(error: unknown): boolean {
+  return error instanceof JobError && error.code === 'no-answer';
+}
+
+export interface ChipIdentity {
+  chipId: string | null;
+  bootloaderVersion: string;
+  /** False when the answers rule out the part that was named. */
+  matchesPart: boolean;
+}
+
+/**
+ * One ROM protocol, spoken to one part. A method makes a single try, and throws a Refusal, a Glitch, or a `no-answer`
+ * JobError once the chip is out of reach. No acknowledgement is proof: the session checks every effect.
+ * A command that resets the chip leaves it to the session to connect again.
+ */
+export interface Bootloader {
+  /** `patienceMs` is extra time for a chip that is busy or restarting. */
+  connect(patienceMs?: number): Promise<void>;
+  identify(): Promise<ChipIdentity>;
+  /** At most the part's `maxTransfer`, as for `write`. */
+  read(range: Range): Promise<Buffer>;
+  write(block: Segment): Promise<void>;
+  eraseAll(): Promise<void>;
+  /** In the order given. */
+  erasePages(pages: readonly Page[]): Promise<void>;
+  eraseBank?(bank: number): Promise<void>;
+  /** Whether the chip's own checksum agrees with these bytes; undefined when it cannot say. */
+  checksumMatches?(expected: Segment): Promise<boolean | undefined>;
+  protect?(): Promise<void>;
+  /** Wipes the flash. Resolves with how long the chip may yet be busy, in milliseconds. */
+  unprotect?(): Promise<number>;
+  writeProtect?(sectors: readonly number[]): Promise<void>;
+  writeUnprotect?(): Promise<void>;
+  start?(address: number): Promise<void>;
+}

@@ -1,0 +1,148 @@
+import { hex, holds, type Range } from '../../../core/address.js';
+import { stm32Crc32 } from '../../../core/crc.js';
+import type { Segment } from '../../../core/images/segments.js';
+import { flashSize, type Page } from '../../../core/parts/geometry.js';
+import type { Part } from '../../../core/parts/part.js';
+import { isSetback, noAnswer, Refusal, type Bootloader, type ChipIdentity } from '../bootloader.js';
+import { checksumTimeoutMs, eraseTimeoutMs, OPTION_WRITE_MS, writeTimeoutMs } from '../timeouts.js';
+import { Opcode, type Stm32Commands } from './commands.js';
+
+/** Lists this long suit every known ROM; one that refuses them gets half as many. */
+const PAGES_PER_ERASE = 32;
+/** Unprotecting erases the whole die, which may be far larger than the part. An H7 takes over 20 s. */
+const LEAST_UNPROTECT_MS = 35_000;
+
+/** The ways in which Get ID replies of two to five bytes spell a product. */
+function productIds(reply: Buffer): number[] {
+  if (reply.length < 2) return [...reply];
+  const ids = [reply.readUInt16BE()];
+  if (reply.length === 3 || reply.length === 4) ids.push(reply[2]!);
+  if (reply.length === 5) ids.push(reply.readUInt16BE(2) * 0x10000 + reply.readUInt16BE());
+  return ids;
+}
+
+/** The STM32 ROM bootloader on any bus: which command to use, in what portions, and how long to wait. */
+export class Stm32Bootloader implements Bootloader {
+  private opcodes: number[] = [];
+  private pagesPerErase = PAGES_PER_ERASE;
+  private checksumUnit: 1 | 4 | undefined;
+
+  constructor(
+    private readonly commands: Stm32Commands,
+    private readonly part: Part,
+  ) {}
+
+  async connect(patienceMs = 0): Promise<void> {
+    await this.commands.sync(patienceMs);
+    // Noise can pass for the answer to a sync, but not for a whole reply.
+    for (let tries = 0; tries < 3; tries++) {
+      try {
+        await this.commands.get();
+        return;
+      } catch (error) {
+        if (!isSetback(error)) throw error;
+      }
+    }
+    throw noAnswer('sends something, but not what an STM32 bootloader would');
+  }
+
+  async identify(): Promise<ChipIdentity & { opcodes: number[] }> {
+    const { version, opcodes } = await this.commands.get();
+    this.opcodes = opcodes;
+    const ids = opcodes.includes(Opcode.getId) ? productIds(await this.commands.getId()) : [];
+    const known = ids.find((id) => this.part.chipIds.includes(id));
+    const id = known ?? ids[0];
+    return {
+      chipId: id === undefined ? null : `0x${hex(id, 3)}`,
+      bootloaderVersion: `${version >> 4}.${version & 0xf}`,
+      matchesPart: known !== undefined || this.part.chipIds.length === 0,
+      // The session asks until two answers agree, and so vouches for this list as well.
+      opcodes,
+    };
+  }
+
+  read({ address, length }: Range): Promise<Buffer> {
+    return this.commands.read(address, length);
+  }
+
+  write({ address, data }: Segment): Promise<void> {
+    const isOption = this.part.optionBytes && holds(this.part.optionBytes, address);
+    return this.commands.write(address, data, isOption ? OPTION_WRITE_MS : writeTimeoutMs(this.part, data.length));
+  }
+
+  eraseAll(): Promise<void> {
+    return this.erase('all', eraseTimeoutMs(this.part, [flashSize(this.part)]));
+  }
+
+  eraseBank(bank: number): Promise<void> {
+    return this.commands.extendedErase(
+      bank === 0 ? 'bank1' : 'bank2',
+      eraseTimeoutMs(this.part, [flashSize(this.part)]),
+    );
+  }
+
+  async erasePages(pages: readonly Page[]): Promise<void> {
+    for (let done = 0; done < pages.length;) {
+      const batch = pages.slice(done, done + this.pagesPerErase);
+      try {
+        await this.erase(
+          batch.map((page) => page.number!),
+          eraseTimeoutMs(
+            this.part,
+            batch.map((page) => page.length),
+          ),
+        );
+        done += batch.length;
+      } catch (error) {
+        if (!(error instanceof Refusal) || batch.length === 1) throw error;
+        this.pagesPerErase = batch.length >> 1;
+      }
+    }
+  }
+
+  async checksumMatches({ address, data }: Segment): Promise<boolean | undefined> {
+    if (!this.opcodes.includes(Opcode.getChecksum) || address % 4 || data.length % 4) return undefined;
+    if (this.checksumUnit === undefined) {
+      if (data.length < 16) return undefined;
+      // A size of 4 covers 16 bytes if the ROM counts words, and 4 if it counts bytes.
+      const crc = await this.commands.getChecksum(address, 4, checksumTimeoutMs(16));
+      this.checksumUnit = ([4, 1] as const).find((unit) => crc === stm32Crc32(data.subarray(0, 4 * unit)));
+      if (this.checksumUnit === undefined) return false;
+    }
+    const crc = await this.commands.getChecksum(
+      address,
+      data.length / this.checksumUnit,
+      checksumTimeoutMs(data.length),
+    );
+    return crc === stm32Crc32(data);
+  }
+
+  protect(): Promise<void> {
+    return this.commands.readoutProtect(OPTION_WRITE_MS);
+  }
+
+  async unprotect(): Promise<number> {
+    // The ACK comes before the erase on some ROMs and after it on others, so both waits get the full time.
+    const wipeMs = Math.max(LEAST_UNPROTECT_MS, eraseTimeoutMs(this.part, [flashSize(this.part)]));
+    await this.commands.readoutUnprotect(wipeMs);
+    return wipeMs;
+  }
+
+  writeProtect(sectors: readonly number[]): Promise<void> {
+    return this.commands.writeProtect(sectors, OPTION_WRITE_MS);
+  }
+
+  writeUnprotect(): Promise<void> {
+    return this.commands.writeUnprotect(OPTION_WRITE_MS);
+  }
+
+  start(address: number): Promise<void> {
+    return this.commands.go(address);
+  }
+
+  private async erase(pages: number[] | 'all', timeoutMs: number): Promise<void> {
+    if (this.opcodes.includes(Opcode.extendedErase)) return this.commands.extendedErase(pages, timeoutMs);
+    if (pages !== 'all' && pages.some((page) => page > 0xff)) throw new Refusal('this ROM cannot name pages past 255');
+    return this.commands.erase(pages, timeoutMs);
+  }
+}

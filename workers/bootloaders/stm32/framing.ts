@@ -1,0 +1,29 @@
+export const ACK = 0x79;
+export const NACK = 0x1f;
+
+/**
+ * How one bus carries the STM32 commands. Everything that waits for an ACK throws a Refusal on a NACK and a Glitch
+ * on silence.
+ */
+export interface Framing {
+  /** Gets a chip that may be fresh from reset, or already in use, ready for a command. */
+  sync(patienceMs: number): Promise<void>;
+  /** Sends the opcode and takes its ACK. */
+  begin(opcode: number): Promise<void>;
+  /** Sends one frame, check byte included, and takes its ACK. */
+  send(frame: Uint8Array, timeoutMs?: number): Promise<void>;
+  receive(count: number, timeoutMs?: number): Promise<Buffer>;
+  /** A reply led by its length less one, without that byte. */
+  receiveCounted(): Promise<Buffer>;
+  /** The CRC and its check byte that end Get Checksum, after however many ACKs this bus puts before them. */
+  receiveChecksum(timeoutMs: number): Promise<Buffer>;
+  acknowledgement(timeoutMs?: number): Promise<void>;
+  /** Tells the framing that a reply made no sense, so host and chip may be out of step. */
+  distrust(): void;
+}
+
+export function xorOf(bytes: Iterable<number>): number {
+  let xor = 0;
+  for (const byte of bytes) xor ^= byte;
+  return xor;
+}

@@ -1,0 +1,117 @@
+import { drain, wireMs, type ByteLink } from '../../links/byte-link.js';
+import { Glitch, noAnswer, Refusal } from '../bootloader.js';
+import { REPLY_MS } from '../timeouts.js';
+import { harmlessFiller } from './filler.js';
+import { ACK, NACK, xorOf, type Framing } from './framing.js';
+
+const SYNC = Uint8Array.of(0x7f);
+/** A chip in use takes the first 7F as half a command, an H743 ignores it, and one awaiting an address needs five. */
+const SYNC_WAITS_MS = [150, 150, 150, 250, 250, 500];
+const PROBE_MS = 200;
+/** Longer than the 16 ms for which an FTDI adapter holds a short reply. */
+const QUIET_MS = 25;
+/** Enough to end the longest frame that the filler can be mistaken for. */
+const FILLER_BYTES = 1100;
+
+/** AN3155: the STM32 commands on a UART. */
+export class UsartFraming implements Framing {
+  private state: 'in-step' | 'refused' | 'lost' = 'in-step';
+  private lastFrame: Uint8Array = SYNC;
+
+  constructor(private readonly link: ByteLink) {}
+
+  async sync(patienceMs: number): Promise<void> {
+    const deadline = performance.now() + patienceMs;
+    this.link.takePending();
+    this.lastFrame = SYNC;
+    for (let tries = 0; tries < SYNC_WAITS_MS.length || performance.now() < deadline; tries++) {
+      this.link.write(SYNC);
+      const answer = await this.nextAnswer(SYNC_WAITS_MS[Math.min(tries, SYNC_WAITS_MS.length - 1)]!);
+      if (answer === undefined) continue;
+      this.state = answer === ACK ? 'in-step' : 'refused';
+      return;
+    }
+    // A host that died in mid-command may have left the chip waiting for a long frame.
+    if (!(await this.endOpenFrame())) throw noAnswer('does not answer its bootloader');
+  }
+
+  async begin(opcode: number): Promise<void> {
+    // Some ROMs send a second NACK.
+    if (this.state === 'refused')
+      this.state = (await drain(this.link, QUIET_MS)).every((byte) => byte === NACK) ? 'in-step' : 'lost';
+    if (this.state === 'lost' && !(await this.endOpenFrame())) throw noAnswer('stopped answering');
+    this.link.takePending();
+    await this.send(Uint8Array.of(opcode, ~opcode));
+  }
+
+  send(frame: Uint8Array, timeoutMs = REPLY_MS): Promise<void> {
+    this.lastFrame = frame;
+    this.link.write(frame);
+    return this.acknowledgement(timeoutMs + wireMs(this.link.settings, frame.length));
+  }
+
+  async acknowledgement(timeoutMs = REPLY_MS): Promise<void> {
+    const answer = await this.nextAnswer(timeoutMs);
+    if (answer === undefined) throw this.glitch(`no ACK within ${Math.round(timeoutMs)} ms`);
+    if (answer === ACK) return;
+    this.state = 'refused';
+    throw new Refusal('NACK');
+  }
+
+  async receive(count: number, timeoutMs = REPLY_MS): Promise<Buffer> {
+    const bytes = await this.link.read(count, timeoutMs + wireMs(this.link.settings, count));
+    if (bytes.length < count) throw this.glitch(`only ${bytes.length} of ${count} bytes came`);
+    return bytes;
+  }
+
+  async receiveCounted(): Promise<Buffer> {
+    return this.receive((await this.receive(1))[0]! + 1);
+  }
+
+  /** One more ACK may come first. A CRC can start with 79 too, so it is the length that tells. */
+  async receiveChecksum(timeoutMs: number): Promise<Buffer> {
+    const bytes = await this.receive(5, timeoutMs);
+    if (bytes[0] !== ACK) return bytes;
+    const sixth = await this.link.read(1, xorOf(bytes) === 0 ? PROBE_MS : REPLY_MS);
+    return Buffer.concat([bytes, sixth]).subarray(-5);
+  }
+
+  distrust(): void {
+    this.state = 'lost';
+  }
+
+  private glitch(detail: string): Glitch {
+    this.distrust();
+    return new Glitch(detail);
+  }
+
+  /** The next ACK or NACK. Noise is skipped, but buys no time. */
+  private async nextAnswer(timeoutMs: number): Promise<number | undefined> {
+    const deadline = performance.now() + timeoutMs;
+    for (let left = timeoutMs; left > 0; left = deadline - performance.now()) {
+      const [byte] = await this.link.read(1, left);
+      if (byte === undefined || byte === ACK || byte === NACK) return byte;
+    }
+    return undefined;
+  }
+
+  /** Feeds the chip until it answers a single byte, which it does only at the end of a frame or of a command pair. */
+  private async endOpenFrame(): Promise<boolean> {
+    const { first, rest } = harmlessFiller(this.lastFrame);
+    const answers = async (byte: number): Promise<boolean> => {
+      await drain(this.link, QUIET_MS);
+      this.link.write(Uint8Array.of(byte));
+      return (await this.nextAnswer(PROBE_MS)) !== undefined;
+    };
+    let inStep = (await answers(first)) || (await answers(rest));
+    if (!inStep) {
+      this.link.write(Buffer.alloc(FILLER_BYTES, rest));
+      const heard = await this.link.read(FILLER_BYTES, wireMs(this.link.settings, FILLER_BYTES) + PROBE_MS);
+      inStep = heard.includes(NACK) && ((await answers(rest)) || (await answers(rest)));
+    }
+    if (!inStep) return false;
+    await drain(this.link, QUIET_MS);
+    this.state = 'in-step';
+    return true;
+  }
+}

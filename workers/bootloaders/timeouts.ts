@@ -1,0 +1,24 @@
+import { eraseMs } from '../../core/parts/geometry.js';
+import type { Part } from '../../core/parts/part.js';
+
+/** For an answer that takes the chip no work. Time on the wire is added to every time-out by the link's framing. */
+export const REPLY_MS = 1000;
+
+/** Datasheet maxima are about twice the typical figures, and cold chips are slower still. */
+const MARGIN = 4;
+
+export function writeTimeoutMs(part: Part, bytes: number): number {
+  return REPLY_MS + (MARGIN * part.timing.programUsPerByte * bytes) / 1000;
+}
+
+/** For erase operations over these sizes, run one after another. */
+export function eraseTimeoutMs(part: Part, sizes: readonly number[]): number {
+  return 5000 + MARGIN * sizes.reduce((sum, bytes) => sum + eraseMs(part, bytes), 0);
+}
+
+/** Option bytes are erased and programmed as a whole, which on an H7 takes seconds. */
+export const OPTION_WRITE_MS = 5000;
+
+export function checksumTimeoutMs(bytes: number): number {
+  return REPLY_MS + bytes / 100;
+}

@@ -1,0 +1,129 @@
+import { endOf, formatAddress, formatRange, type Range } from '../../core/address.js';
+import { InputError, JobError } from '../../core/errors.js';
+import { noFindings, type Progress } from '../../core/job.js';
+import { rangesOf } from '../../core/parts/geometry.js';
+import type { Part } from '../../core/parts/part.js';
+import { Refusal } from '../bootloaders/bootloader.js';
+import type { Target } from '../bootloaders/connection.js';
+import type { Chip } from './chip.js';
+import { eraseAll } from './erase.js';
+import { checkChipId, checkFlashSize, FactoryData, isReadProtected, readFlashKib, readUid } from './identify.js';
+import { liftWriteProtection, unlock } from './protection.js';
+import { Tracker } from './tracker.js';
+import { Verifier } from './verify.js';
+import { withChip } from './with-chip.js';
+
+/** The single steps that an engineer takes on one board by hand. Each throws a JobError when the board fails it. */
+
+export interface BoardReport {
+  chipId: string | null;
+  bootloaderVersion: string | null;
+  readProtected: boolean;
+  uid: string | null;
+  flashKib: number | null;
+}
+
+const READ_CHUNK = 4096;
+
+function withKnownChip<T>(
+  target: Target,
+  part: Part,
+  work: (chip: Chip) => Promise<T>,
+  onProgress?: (progress: Progress) => void,
+): Promise<T> {
+  const findings = noFindings();
+  return withChip(target, part, { findings, tracker: new Tracker(findings.phases, onProgress) }, async (chip) => {
+    await checkChipId(chip);
+    return work(chip);
+  });
+}
+
+async function requireOpen(chip: Chip): Promise<void> {
+  if (await isReadProtected(chip))
+    throw new JobError(
+      'read-protected',
+      'The chip is read-protected.',
+      '`gangflash unprotect` opens it, and wipes it.',
+    );
+}
+
+export function identifyBoard(target: Target, part: Part): Promise<BoardReport> {
+  return withKnownChip(target, part, async (chip) => {
+    const { chipId, bootloaderVersion } = chip.findings;
+    const readProtected = await isReadProtected(chip);
+    if (readProtected) return { chipId, bootloaderVersion, readProtected, uid: null, flashKib: null };
+    const factory = new FactoryData(chip);
+    return {
+      chipId,
+      bootloaderVersion,
+      readProtected,
+      uid: await readUid(chip, factory),
+      flashKib: (await readFlashKib(part, factory)) ?? null,
+    };
+  });
+}
+
+/** Reads everything twice, since a read carries no checksum. */
+export function readBoard(
+  target: Target,
+  part: Part,
+  range: Range,
+  onProgress?: (progress: Progress) => void,
+): Promise<Buffer> {
+  return withKnownChip(target, part, async (chip) => {
+    await requireOpen(chip);
+    const chunks: Buffer[] = [];
+    for (let address = range.address; address < endOf(range); address += READ_CHUNK) {
+      const chunk = { address, length: Math.min(READ_CHUNK, endOf(range) - address) };
+      try {
+        chunks.push(await chip.readAgreed(chunk));
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        throw new InputError(
+          'invalid-request',
+          `The bootloader refuses to read ${formatRange(chunk)}.`,
+          'Check the address and the length.',
+        );
+      }
+      onProgress?.({ phase: 'verify', percent: Math.floor(((endOf(chunk) - range.address) * 100) / range.length) });
+    }
+    return Buffer.concat(chunks);
+  });
+}
+
+export function eraseBoard(target: Target, part: Part, onProgress?: (progress: Progress) => void): Promise<void> {
+  return withKnownChip(
+    target,
+    part,
+    async (chip) => {
+      await requireOpen(chip);
+      await checkFlashSize(chip, new FactoryData(chip));
+      chip.tracker.enter('erase');
+      const verifier = new Verifier(chip, true);
+      await eraseAll(chip, verifier, part.flash);
+      chip.tracker.enter('verify');
+      const blank = rangesOf(part.flash).map(({ address, length }) => ({
+        address,
+        data: Buffer.alloc(length, part.erasedValue),
+      }));
+      const mismatch = await verifier.findMismatch(blank, (fraction) => chip.tracker.advance(fraction));
+      if (mismatch)
+        throw new JobError(
+          'erase-failed',
+          `${formatAddress(mismatch.address)} is not blank after erasing.`,
+          'If it is write-protected, run `gangflash unprotect` first.',
+        );
+    },
+    onProgress,
+  );
+}
+
+/** Lifts readout protection, which wipes the chip, and write protection. Resolves with whether it was wiped. */
+export function unprotectBoard(target: Target, part: Part): Promise<boolean> {
+  return withKnownChip(target, part, async (chip) => {
+    const wiped = await isReadProtected(chip);
+    if (wiped) await unlock(chip);
+    await liftWriteProtection(chip);
+    return wiped;
+  });
+}

@@ -1,0 +1,106 @@
+import type { Range } from '../../core/address.js';
+import type { Segment } from '../../core/images/segments.js';
+import type { Bank } from '../../core/parts/part.js';
+import type { Settings } from '../../core/recipes/recipe.js';
+import type { WritePlan } from '../../core/recipes/write-plan.js';
+import { isNoAnswer } from '../bootloaders/bootloader.js';
+import type { Chip } from './chip.js';
+import { eraseAll, erasePages } from './erase.js';
+import { mismatchError, Verifier } from './verify.js';
+import { withoutWhatIsThere, writeBlock } from './write.js';
+
+export interface FlashTask {
+  plan: WritePlan;
+  layout: readonly Bank[];
+  settings: Settings;
+  secrets: readonly Range[];
+}
+
+/** Takes a chip's memory to what the plan says, in the order that keeps a half-programmed board from booting. */
+export class Flasher {
+  private readonly verifier: Verifier;
+
+  constructor(
+    private readonly chip: Chip,
+    private readonly task: FlashTask,
+  ) {
+    this.verifier = new Verifier(chip, task.settings.verify === 'auto');
+  }
+
+  /** `beforeBoot` runs when all but the boot block is written. May be run again from the start after a failure. */
+  async run(beforeBoot: () => Promise<void>): Promise<'checksum' | 'readback'> {
+    const { body, otp, boot } = await this.erase();
+    const { tracker, part } = this.chip;
+
+    tracker.enter('write');
+    for (const [index, block] of body.blocks.entries()) {
+      this.chip.stopIfCancelled();
+      await writeBlock(this.chip, block);
+      tracker.advance((index + 1) / body.blocks.length);
+    }
+    if (part.readsBetweenWrites) await this.verify(body.spans);
+    this.chip.stopIfCancelled();
+    await beforeBoot();
+
+    try {
+      tracker.enter('write');
+      for (const block of [...otp.blocks, ...boot.blocks]) await writeBlock(this.chip, block);
+      await this.verify([...boot.spans, ...(part.readsBetweenWrites ? [] : body.spans)]);
+      await this.verify(otp.spans, new Verifier(this.chip, false));
+    } catch (error) {
+      if (!isNoAnswer(error)) await this.stopFromBooting();
+      throw error;
+    }
+    return this.verifier.method;
+  }
+
+  /** An option can swap the banks, which would put other bytes at the verified addresses. */
+  async spotCheck(): Promise<void> {
+    const { boot, body } = this.task.plan;
+    const ends = [...boot.spans, ...body.spans].flatMap(({ address, data }): Segment[] => {
+      const tail = Math.max(0, data.length - 32);
+      return [
+        { address, data: data.subarray(0, 32) },
+        { address: address + tail, data: data.subarray(tail) },
+      ];
+    });
+    await this.verify(ends, new Verifier(this.chip, false));
+  }
+
+  /** Resolves with what is left to write. Whatever can fail without erasing is found out first. */
+  private async erase(): Promise<WritePlan> {
+    const { chip, verifier } = this;
+    const { plan, layout, settings } = this.task;
+    chip.tracker.enter('erase');
+    const otp = await withoutWhatIsThere(chip, plan.otp);
+    chip.stopIfCancelled();
+    if (settings.erase === 'none') {
+      return {
+        ...plan,
+        otp,
+        body: await withoutWhatIsThere(chip, plan.body),
+        boot: await withoutWhatIsThere(chip, plan.boot),
+      };
+    }
+    await (settings.erase === 'all' ? eraseAll : erasePages)(chip, verifier, layout, plan.pages);
+    return { ...plan, otp };
+  }
+
+  private async verify(spans: readonly Segment[], verifier = this.verifier): Promise<void> {
+    const { tracker } = this.chip;
+    tracker.enter('verify');
+    const mismatch = await verifier.findMismatch(spans, (fraction) => tracker.advance(fraction));
+    if (mismatch) throw mismatchError(mismatch, this.task.secrets);
+  }
+
+  private async stopFromBooting(): Promise<void> {
+    const { plan, layout, settings } = this.task;
+    try {
+      if (!plan.bootPage) return;
+      if (settings.erase === 'none') throw new Error('the recipe allows no erase');
+      await erasePages(this.chip, this.verifier, layout, [plan.bootPage]);
+    } catch {
+      this.chip.findings.warnings.push('The vector table could not be erased again, so this board may boot.');
+    }
+  }
+}

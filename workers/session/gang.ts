@@ -1,0 +1,93 @@
+import { randomUUID } from 'node:crypto';
+import { InputError } from '../../core/errors.js';
+import type { Image } from '../../core/images/image.js';
+import type { Outcome, Progress } from '../../core/job.js';
+import { LIMITS } from '../../core/limits.js';
+import { findPart } from '../../core/parts/catalogue.js';
+import type { Part } from '../../core/parts/part.js';
+import { checkValues, type UnitValues } from '../../core/recipes/patches.js';
+import { compileProgram } from '../../core/recipes/program.js';
+import { settingsSchema, type SettingsInput } from '../../core/recipes/recipe.js';
+import { linkOfPort } from '../../core/station.js';
+import { parseInput } from '../../core/validation.js';
+import type { Tracer } from '../links/traced.js';
+import { runSession } from './session.js';
+
+export interface GangOptions {
+  part: string | Part;
+  images: readonly Image[];
+  ports: readonly string[];
+  baud?: number;
+  /** As in a recipe. There are no sequences without the daemon. */
+  settings?: Omit<SettingsInput, 'serial'>;
+  /** What a board's `barcode`, `workOrder` and `{run}` patches get. */
+  valuesFor?(port: string): Pick<UnitValues, 'barcode' | 'workOrder' | 'run'>;
+  onProgress?(port: string, progress: Progress): void;
+  onFinished?(job: BoardResult): void;
+  tracerFor?(port: string): Tracer | undefined;
+  /** Boards stop at their next safe point, as `cancelled`. */
+  signal?: AbortSignal;
+}
+
+/** The fields of a job that mean something when nothing is recorded. */
+export interface BoardResult extends Outcome {
+  id: string;
+  slot: string;
+  port: string;
+  part: string;
+  serial: null;
+  barcode: string | null;
+  imageCrc32: string;
+}
+
+/** Programs a board on each port, all at once. Bad input throws before any port is opened; a bad board never throws. */
+export async function programBoards(options: GangOptions): Promise<BoardResult[]> {
+  const { ports, images, signal } = options;
+  const part = typeof options.part === 'string' ? findPart(options.part) : options.part;
+  if (images.length === 0)
+    throw new InputError('invalid-request', 'There is no image to program.', 'Give at least one.');
+  if (ports.length > LIMITS.slotsPerStation)
+    throw new InputError(
+      'too-large',
+      `${ports.length} ports are over the limit of ${LIMITS.slotsPerStation}.`,
+      'Split them over several machines.',
+    );
+  const twice = ports.find((port, i) => ports.indexOf(port) < i);
+  if (twice !== undefined)
+    throw new InputError('invalid-request', `Port ${twice} is named twice.`, 'Name each port once.');
+  const program = compileProgram(
+    part,
+    images,
+    parseInput(settingsSchema, options.settings ?? {}, 'invalid-recipe', 'Settings'),
+  );
+
+  const boards = ports.map((port) => ({
+    port,
+    link: linkOfPort(port, options.baud),
+    values: { at: new Date(), ...options.valuesFor?.(port) },
+  }));
+  for (const { values } of boards) checkValues(program, values);
+
+  return Promise.all(
+    boards.map(async ({ port, link, values }) => {
+      const hooks = {
+        signal,
+        bind: async () => values,
+        onProgress: (progress: Progress) => options.onProgress?.(port, progress),
+      };
+      const outcome = await runSession(program, { link, trace: options.tracerFor?.(port) }, hooks);
+      const job = {
+        id: randomUUID(),
+        slot: port,
+        port,
+        part: part.name,
+        serial: null,
+        barcode: values.barcode ?? null,
+        imageCrc32: program.imageCrc32,
+        ...outcome,
+      };
+      options.onFinished?.(job);
+      return job;
+    }),
+  );
+}

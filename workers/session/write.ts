@@ -1,0 +1,64 @@
+import { formatAddress } from '../../core/address.js';
+import { JobError } from '../../core/errors.js';
+import { cutAtMultiples, isFilledWith, overlay, rangeOf, type Segment } from '../../core/images/segments.js';
+import { stageOf, type Stage } from '../../core/recipes/write-plan.js';
+import { isSetback, Refusal } from '../bootloaders/bootloader.js';
+import { TRIES, unreliableLink, type Chip } from './chip.js';
+
+/** A block holds neither its data nor nothing, or cannot be looked at. Only a new erase makes it writable again. */
+export class SpoiltBlock extends JobError {
+  constructor(address: number) {
+    super(
+      'write-refused',
+      `The write at ${formatAddress(address)} did not complete.`,
+      'Check the contacts and the supply voltage. If it recurs there, replace the chip.',
+    );
+  }
+}
+
+/** Flash can be programmed once per erase, so a block in doubt is read back, never just sent again. */
+export async function writeBlock(chip: Chip, block: Segment): Promise<void> {
+  chip.touched = true;
+  for (let tries = 1; ; tries++) {
+    try {
+      return await chip.bootloader.write(block);
+    } catch (error) {
+      if (!isSetback(error)) throw error;
+      chip.findings.retries++;
+      if (!chip.part.readsBetweenWrites) throw new SpoiltBlock(block.address);
+      const found = await chip.readAgreed(rangeOf(block));
+      if (found.equals(block.data)) return;
+      if (!isFilledWith(found, chip.part.erasedValue)) throw new SpoiltBlock(block.address);
+      if (tries < TRIES) continue;
+      if (!(error instanceof Refusal))
+        throw unreliableLink(`${error.message}, writing ${formatAddress(block.address)}`);
+      throw new JobError(
+        'write-refused',
+        `The chip refuses the write at ${formatAddress(block.address)}.`,
+        'Check its supply voltage, and that the recipe names the right part.',
+      );
+    }
+  }
+}
+
+/** For memory that will not be erased: only the units that are still blank are written, and the rest must be right. */
+export async function withoutWhatIsThere(chip: Chip, stage: Stage): Promise<Stage> {
+  const missing: Segment[] = [];
+  for (const block of stage.spans.flatMap((span) => cutAtMultiples(span, chip.part.maxTransfer))) {
+    const present = await chip.readAgreed(rangeOf(block));
+    for (const unit of cutAtMultiples(block, chip.part.writeUnit)) {
+      const offset = unit.address - block.address;
+      const found = present.subarray(offset, offset + unit.data.length);
+      if (found.equals(unit.data)) continue;
+      if (!isFilledWith(found, chip.part.erasedValue)) {
+        throw new JobError(
+          'not-blank',
+          `${formatAddress(unit.address)} already holds other data, and is not to be erased.`,
+          'Use `erase: used` for flash. One-time-programmable memory cannot be changed.',
+        );
+      }
+      missing.push(unit);
+    }
+  }
+  return { spans: stage.spans, blocks: stageOf(overlay(missing), chip.part).blocks };
+}

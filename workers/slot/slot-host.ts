@@ -1,0 +1,106 @@
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { CANCELLED } from '../../core/errors.js';
+import type { JobProgress } from '../../core/events.js';
+import { Database, openPool } from '../../store/database.js';
+import { Doorbells } from '../../store/doorbells.js';
+import { INTERRUPTED, interruptJobsOf } from '../../store/job-lifecycle.js';
+import { Programs } from '../../store/programs.js';
+import { heartbeat, HEARTBEAT_MS, markOffline, publishProgress } from '../../store/stations.js';
+import { recordConnections, type Assignment } from './assignment.js';
+import { SlotWorker } from './slot-worker.js';
+import { Spool } from './spool.js';
+
+const PROGRESS_MS = 200;
+/** How long a stopping process waits for the database once every result is safe on disk. */
+const LAST_CHANCE_MS = 3000;
+
+/** The slot workers of one process, and what they share. */
+export class SlotHost {
+  private readonly database: Database;
+  private readonly doorbells: Doorbells;
+  private readonly spool: Spool;
+  private readonly workers: SlotWorker[];
+  private readonly progress = new Map<string, JobProgress>();
+  private state: 'starting' | 'online' | 'stopping' | 'stopped' = 'starting';
+
+  constructor(
+    private readonly assignment: Assignment,
+    private readonly log: Logger,
+  ) {
+    const { station, slots, store, dataDir } = assignment;
+    const database = (this.database = new Database(openPool(store.database, recordConnections(slots.length), log)));
+    const spool = (this.spool = new Spool(path.join(dataDir, 'spool'), database));
+    const programs = new Programs(database, path.join(dataDir, 'firmware'));
+    const onProgress = (progress: JobProgress): void => void this.progress.set(progress.job, progress);
+    this.doorbells = new Doorbells(store, slots.length, log);
+    this.workers = slots.map(
+      (slot) =>
+        new SlotWorker(slot, { station, database, programs, spool, onProgress }, log.child({ slot: slot.name })),
+    );
+  }
+
+  async start(): Promise<void> {
+    const { station } = this.assignment;
+    // Results first: a job that has one must not be called interrupted.
+    await this.spool.replay(this.log);
+    await interruptJobsOf(this.database, station, this.slotNames);
+    await Promise.all(
+      this.workers.map((worker) => this.doorbells.listen(station, worker.slot.name, () => worker.ring())),
+    );
+    if (this.state !== 'starting') return;
+    this.state = 'online';
+    await this.beat();
+    void this.repeat(HEARTBEAT_MS, () => this.beat());
+    void this.repeat(PROGRESS_MS, () => this.sendProgress());
+    for (const worker of this.workers) worker.ring();
+  }
+
+  /** Lets running boards finish. The process is expected to exit afterwards. */
+  async stop(): Promise<void> {
+    this.state = 'stopping';
+    for (const worker of this.workers) worker.stop();
+    const busy = (): number => this.workers.filter((worker) => !worker.isIdle).length;
+    while (this.workers.some((worker) => worker.current) || busy() > this.spool.waitingResults) await sleep(20);
+    const tidy = async (): Promise<void> => {
+      while (busy() > 0) await sleep(20);
+      this.state = 'stopped';
+      await Promise.allSettled([
+        markOffline(this.database, this.assignment.station, this.slotNames),
+        this.doorbells.close(),
+      ]);
+    };
+    await Promise.race([tidy(), sleep(LAST_CHANCE_MS)]);
+  }
+
+  private get slotNames(): string[] {
+    return this.assignment.slots.map(({ name }) => name);
+  }
+
+  private async repeat(everyMs: number, task: () => Promise<void>): Promise<void> {
+    for (await sleep(everyMs); this.state !== 'stopped'; await sleep(everyMs)) {
+      await task().catch((error: unknown) => this.log.debug({ err: error }, 'the database is away'));
+    }
+  }
+
+  private async beat(): Promise<void> {
+    const held = this.workers.flatMap(({ current }) => current ?? []);
+    const online = this.state === 'online' && this.doorbells.isUp;
+    for (const { id, settled } of await heartbeat(
+      this.database,
+      this.assignment.station,
+      this.slotNames,
+      online,
+      held.map((job) => job.id),
+    )) {
+      held.find((job) => job.id === id)?.abort.abort(settled ? INTERRUPTED : CANCELLED);
+    }
+  }
+
+  private async sendProgress(): Promise<void> {
+    const updates = this.workers.flatMap(({ current }) => this.progress.get(current?.id ?? '') ?? []);
+    this.progress.clear();
+    if (updates.length > 0) await publishProgress(this.database, updates);
+  }
+}
