@@ -2,10 +2,14 @@ import { hex } from '../address.js';
 import { InputError } from '../errors.js';
 import { nearestNames } from '../validation.js';
 import { flashSize } from './geometry.js';
-import type { Part } from './part.js';
+import { CW32_PARTS } from './cw32.js';
+import { OTHER_PARTS } from './other-vendors.js';
+import { partSchema, type Part } from './part.js';
 import { stm32Parts } from './stm32.js';
 
 const builtIn = stm32Parts();
+for (const definition of [...CW32_PARTS, ...OTHER_PARTS])
+  builtIn.set(definition.name, () => partSchema.parse(definition));
 
 /** What may follow a part number in an order code: package, temperature range, packing. */
 const ORDER_SUFFIX = /^([A-Z]([\dX][A-Z\d-]{0,6})?)?$/;
@@ -25,6 +29,7 @@ function isOrderCodeOf(name: string, typed: string): boolean {
   );
   if (!samePrefix) return false;
   const suffix = typed.slice(stem.length);
+  if (stem.endsWith('x')) return /^[A-Z\d-]{0,12}$/.test(suffix);
   // A few L1 parts exist on a second die, marked by a letter after the temperature range.
   return die ? new RegExp(`^(-|[A-Z][\\dX]-?)${die}`).test(suffix) : ORDER_SUFFIX.test(suffix);
 }
@@ -37,7 +42,10 @@ export function findPart(name: string, custom: readonly Part[] = []): Part {
   if (own) return own;
   const matches = builtIn.has(typed) ? [typed] : partNames().filter((known) => isOrderCodeOf(known, typed));
   const [longest] = matches.sort((a, b) => b.length - a.length);
-  if (longest) return builtIn.get(longest)!();
+  // A series that has only one flash size needs no size letter.
+  const inSeries = partNames().filter((known) => known.replace(/x.$/, '') === typed);
+  const found = longest ?? (inSeries.length === 1 ? inSeries[0] : undefined);
+  if (found) return builtIn.get(found)!();
   const near = nearestNames(typed, [...custom.map((part) => part.name), ...partNames()]);
   throw new InputError(
     'unknown-part',

@@ -30,7 +30,7 @@ const writeProtectionSchema = z.discriminatedUnion('kind', [
 
 export const partSchema = z.strictObject({
   name: labelSchema,
-  protocol: z.enum(['stm32']),
+  protocol: z.enum(['stm32', 'ft32', 'cw32', 'hc32', 'ciu32']),
   family: labelSchema,
   chipIds: z.array(wholeNumber(0xffffffff, 'a chip ID such as "0x410"')).describe('What the bootloader may answer'),
 
@@ -60,7 +60,7 @@ export const partSchema = z.strictObject({
     .default([])
     .describe('Blocks that the ROM may serve whole while it refuses short reads in them'),
   sizeRegister: z
-    .strictObject({ address: addressSchema, holds: z.enum(['kib', 'kib-low-byte', 'l1-code']).default('kib') })
+    .strictObject({ address: addressSchema, holds: z.enum(['kib', 'kib-low-byte', 'l1-code', 'bytes']).default('kib') })
     .optional(),
 
   optionBytes: rangeSchema
@@ -82,6 +82,16 @@ export const partSchema = z.strictObject({
     .optional(),
   writeProtection: writeProtectionSchema.optional(),
   otp: rangeSchema.optional(),
+  eeprom: rangeSchema
+    .extend({ pageSize: z.int().min(1).max(248) })
+    .optional()
+    .describe('Erased and written in whole pages'),
+  nameRegister: rangeSchema.optional().describe("Where the chip keeps its part's name, in ASCII"),
+  libraryLock: rangeSchema.optional().describe('Flash in which data can lock part of the chip for good'),
+  ramRoutine: rangeSchema
+    .extend({ crc16: wholeNumber(0xffff, 'a CRC-16') })
+    .optional()
+    .describe("The vendor's code that must be loaded before writing"),
 
   readsBetweenWrites: z.boolean().default(true).describe('False where a read amid the writes returns wrong data'),
   bootsWhenProgrammed: z.boolean().default(false).describe('As shipped it enters the bootloader only while blank'),
