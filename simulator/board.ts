@@ -3,20 +3,37 @@ import { hexOfBytes } from '../core/address.js';
 import { InputError } from '../core/errors.js';
 import { findPart } from '../core/parts/catalogue.js';
 import type { Part } from '../core/parts/part.js';
+import { boardVariantsOf, boardVariantsSchema } from './board-variants.js';
+import { Ciu32Chip } from './ciu32/chip.js';
+import { Cw32Chip } from './cw32/chip.js';
+import type { Device, DeviceSetup } from './device.js';
 import { FaultInjector, type Fault } from './faults.js';
+import { Ft32Device } from './ft32/device.js';
+import { Hc32Chip } from './hc32/chip.js';
 import type { LogEntry } from './log.js';
-import { Stm32Chip, type ChipState } from './stm32/chip.js';
+import { ControlPins, type BoardState, type Pin } from './pins.js';
+import { Stm32Device } from './stm32/device.js';
 import type { Protection } from './stm32/option-bytes.js';
-import { Stm32Usart } from './stm32/usart.js';
-import { variantsOf, type Stm32Variants } from './stm32/variants.js';
+import { splitSwitches } from './switches.js';
+import { interference } from './uart/garble.js';
+import type { CharacterFormat } from './uart/line.js';
 import { UartWire } from './uart/wire.js';
+import type { Variants } from './variants.js';
+
+const DEVICES: Record<Part['protocol'], new (setup: DeviceSetup) => Device> = {
+  stm32: Stm32Device,
+  ft32: Ft32Device,
+  cw32: Cw32Chip,
+  hc32: Hc32Chip,
+  ciu32: Ciu32Chip,
+};
 
 export interface BoardOptions {
   part: string | Part;
   /** Hex, in address order. Random by default. */
   uid?: string;
   /** Departures from what the part does by default. */
-  variants?: Partial<Stm32Variants>;
+  variants?: Variants;
   faults?: Fault[];
   /** 1, the default, takes real wire and flash time; 0 answers at once. */
   timeScale?: number;
@@ -27,7 +44,7 @@ export interface BoardOptions {
 }
 
 export interface ResetOptions {
-  /** The level of BOOT0 from now on. High by default. */
+  /** The level of the boot pin from now on. High, the default, also enters the bootloader of a chip that has none. */
   bootPin?: boolean;
   /** A pulse on the reset pin, which reloads neither the option bytes nor the empty flag. */
   keepPower?: boolean;
@@ -48,10 +65,11 @@ function uidFor(part: Part, hex: string | undefined): Buffer {
 export class Board {
   readonly part: Part;
   readonly uid: string;
-  /** Every switch, the part's defaults included. */
-  readonly variants: Readonly<Stm32Variants>;
+  /** Every switch of its family, the part's defaults included. */
+  readonly variants: Readonly<Variants>;
   private readonly injector = new FaultInjector();
-  private readonly chip: Stm32Chip;
+  private readonly device: Device;
+  private readonly pins: ControlPins;
   private readonly wire: UartWire;
   private connected = false;
 
@@ -63,34 +81,47 @@ export class Board {
     this.part = typeof options.part === 'string' ? findPart(options.part) : options.part;
     const uid = uidFor(this.part, options.uid);
     this.uid = hexOfBytes(uid);
-    this.variants = variantsOf(this.part, options.variants);
-    this.chip = new Stm32Chip(this.part, this.variants, uid, this.injector);
-    this.chip.preload(options.contents ?? [], options.protected ?? false);
-    const bitsPerByte = this.variants.parity === 'even' ? 11 : 10;
-    this.wire = new UartWire({ bitsPerByte, timeScale, faults: this.injector });
+    const [ownSwitches, chosen] = splitSwitches(boardVariantsSchema, options.variants ?? {});
+    const own = boardVariantsOf(this.part, ownSwitches);
+    this.device = new DEVICES[this.part.protocol]({
+      part: this.part,
+      uid,
+      chosen,
+      faults: this.injector,
+      contents: options.contents ?? [],
+      readProtected: options.protected ?? false,
+    });
+    this.variants = { ...own, ...this.device.variants };
+    this.wire = new UartWire({
+      bitsPerByte: this.device.parity === 'even' ? 11 : 10,
+      timeScale,
+      faults: this.injector,
+      interference: interference(own.unreliableAbove ?? Infinity, own.unreliableShare, own.unreliableSeed),
+    });
+    this.pins = new ControlPins(this.device, this.wire, own, timeScale > 0);
     this.faults = options.faults ?? [];
     this.reset();
   }
 
-  get state(): ChipState {
-    return this.chip.state;
+  get state(): BoardState {
+    return this.pins.state;
   }
 
   get protection(): Protection {
-    return this.chip.options.protection;
+    return this.device.protection;
   }
 
   get writeProtectedSectors(): number[] {
-    return this.chip.options.protectedSectors;
+    return this.device.writeProtectedSectors;
   }
 
   get log(): readonly LogEntry[] {
-    return this.chip.log;
+    return this.device.log;
   }
 
   /** Whether a host has erased, written, protected or unprotected anything. RAM does not count. */
   get touched(): boolean {
-    return this.chip.touched;
+    return this.device.touched;
   }
 
   /** Modelled time on the wire so far, in both directions, whatever the time scale. */
@@ -115,15 +146,17 @@ export class Board {
 
   /** Reads memory whatever the protection. */
   read(address: number, length: number): Buffer {
-    return this.chip.memory.peek({ address, length });
+    return this.device.peek({ address, length });
   }
 
   /** By default a power cycle with the boot pin set. */
   reset({ bootPin = true, keepPower = false }: ResetOptions = {}): void {
-    this.chip.bootPin = bootPin;
-    if (keepPower) this.chip.reset();
-    else this.chip.powerOn();
-    this.wire.boot(new Stm32Usart(this.chip, this.wire, this.injector).run());
+    this.pins.restart(bootPin, keepPower);
+  }
+
+  /** Active is reset held, boot pin high or power on. */
+  setPin(pin: Pin, active: boolean): void {
+    this.pins.set(pin, active);
   }
 
   /** Sends the board's output to `host`. A port does this; so can a test that needs none. */
@@ -138,8 +171,11 @@ export class Board {
     this.wire.connect(undefined);
   }
 
-  /** Takes bytes that the host starts to send now. */
-  receive(bytes: Uint8Array, baud = 115200): void {
+  /** Takes bytes that the host starts to send now. Without a format, the host's is taken to be right. */
+  receive(bytes: Uint8Array, baud = 115200, format?: CharacterFormat): void {
+    const wellFramed = !format || (format.dataBits === 8 && format.parity === this.device.parity);
+    this.wire.hostMisframes = !wellFramed;
     this.wire.receive(bytes, baud);
+    this.pins.hear(bytes, baud, wellFramed);
   }
 }

@@ -15,9 +15,11 @@ export const faultSchema = z.discriminatedUnion('kind', [
   }),
   z.strictObject({ kind: z.literal('drop-byte'), direction: directionSchema, at: count }),
   z.strictObject({ kind: z.literal('corrupt-byte'), direction: directionSchema, at: count }),
+  z.strictObject({ kind: z.literal('double-byte'), direction: directionSchema, at: count }),
   z.strictObject({ kind: z.literal('lost-ack'), write: count }),
   z.strictObject({ kind: z.literal('refused-block'), write: count, times: z.int().min(1).optional() }),
   z.strictObject({ kind: z.literal('pulled-out'), afterWrites: count }),
+  z.strictObject({ kind: z.literal('hang'), afterWrites: count }),
   z.strictObject({ kind: z.literal('uid-misread'), reads: count }),
   z.strictObject({ kind: z.literal('protect-ignored') }),
 ]);
@@ -35,6 +37,7 @@ export class FaultInjector {
   private writes = 0;
   private uidReads = 0;
   private pulledOut = false;
+  private hasHung = false;
   private readonly refusalsLeft = new Map<number, number>();
 
   get faults(): Fault[] {
@@ -47,6 +50,7 @@ export class FaultInjector {
     this.writes = 0;
     this.uidReads = 0;
     this.pulledOut = false;
+    this.hasHung = false;
     this.refusalsLeft.clear();
   }
 
@@ -59,9 +63,18 @@ export class FaultInjector {
     const position = this.bytes[direction]++;
     for (const fault of this.list) {
       if (!('at' in fault) || fault.at !== position || fault.direction !== direction) continue;
-      return fault.kind === 'drop-byte' ? undefined : byte ^ CORRUPTED_BIT;
+      if (fault.kind === 'drop-byte') return undefined;
+      if (fault.kind === 'corrupt-byte') return byte ^ CORRUPTED_BIT;
     }
     return byte;
+  }
+
+  /** Whether the byte just carried in this direction arrives twice. */
+  doubles(direction: Direction): boolean {
+    const position = this.bytes[direction] - 1;
+    return this.list.some(
+      (fault) => fault.kind === 'double-byte' && fault.direction === direction && fault.at === position,
+    );
   }
 
   nextFlashWrite(address: number): WriteFate {
@@ -83,6 +96,13 @@ export class FaultInjector {
     if (this.pulledOut) return false;
     this.pulledOut = this.list.some((fault) => fault.kind === 'pulled-out' && this.writes >= fault.afterWrites);
     return this.pulledOut;
+  }
+
+  /** True once only, so that the board works after a reset. */
+  hangsNow(): boolean {
+    if (this.hasHung) return false;
+    this.hasHung = this.list.some((fault) => fault.kind === 'hang' && this.writes >= fault.afterWrites);
+    return this.hasHung;
   }
 
   applyStuckBits(address: number, data: Buffer): void {

@@ -8,4 +8,9 @@ export type LogEntry =
   | { command: 'go'; address: number }
   | { command: 'erase'; pages: EraseTarget }
   | { command: 'write-protect'; sectors: number[] }
+  | { command: 'query' | 'get-uid' | 'get-level' | 'blank-check' }
+  | { command: 'set-baud'; baud: number }
+  | { command: 'set-base'; address: number }
+  | { command: 'set-level'; level: number }
+  | { command: 'erase-eeprom'; address: number; length: number }
   | { command: 'refused'; opcode: number; address?: number };

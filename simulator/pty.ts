@@ -1,4 +1,4 @@
-import { closeSync, constants, openSync, writeSync } from 'node:fs';
+import { closeSync, constants, openSync, readSync, writeSync } from 'node:fs';
 import type { SocketConstructorOpts } from 'node:net';
 import { ReadStream } from 'node:tty';
 import { libc } from './libc.js';
@@ -18,7 +18,7 @@ export class Pty {
   private readonly termios = Buffer.alloc(64);
 
   /** The bytes given to `onData` are valid only during the call. */
-  constructor(onData: (bytes: Buffer) => void) {
+  constructor(private readonly onData: (bytes: Buffer) => void) {
     const c = libc();
     // Unlike openpty, Node opens close-on-exec: a child process must not keep an unplugged port alive.
     this.master = openSync('/dev/ptmx', OPEN_FLAGS);
@@ -46,6 +46,16 @@ export class Pty {
     const c = libc();
     c.check(c.ioctl(this.master, TCGETS2, this.termios), `read the baud rate of ${this.path}`);
     return this.termios.readUInt32LE(OUTPUT_SPEED_OFFSET);
+  }
+
+  /** Hands over at once what the host has written so far. */
+  drain(): void {
+    const buffer = Buffer.allocUnsafe(4096);
+    try {
+      for (let length; (length = readSync(this.master, buffer)) > 0;) this.onData(buffer.subarray(0, length));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+    }
   }
 
   /** What the host's full buffer cannot take is lost, as on a UART. */

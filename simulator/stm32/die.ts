@@ -1,4 +1,5 @@
 import type { Range } from '../../core/address.js';
+import { flashSize } from '../../core/parts/geometry.js';
 import type { Part } from '../../core/parts/part.js';
 
 export function chipIdOf(part: Part): number {
@@ -9,8 +10,13 @@ export function isFamily(part: Part, ...families: string[]): boolean {
   return families.includes(part.family);
 }
 
+export function isFt32(part: Part): boolean {
+  return part.protocol === 'ft32';
+}
+
 export function isDie(part: Part, ...chipIds: number[]): boolean {
-  return chipIds.includes(chipIdOf(part));
+  // An FT32 answers with the ID of a die that it is not.
+  return !isFt32(part) && chipIds.includes(chipIdOf(part));
 }
 
 const RAM_BASE = 0x20000000;
@@ -46,6 +52,7 @@ const HOST_RAM: [start: number, end: number, ...chipIds: number[]][] = [
 ];
 
 export function hostRamOf(part: Part): Range {
+  if (isFt32(part)) return { address: RAM_BASE, length: flashSize(part) > 0x10000 ? 0x6000 : 0x2000 };
   const [start, end] = HOST_RAM.find(([, , ...chipIds]) => isDie(part, ...chipIds)) ?? [0x4000, 0x8000];
   return { address: RAM_BASE + start, length: end - start };
 }

@@ -1,5 +1,5 @@
 import type { Part } from '../../core/parts/part.js';
-import { isDie, isFamily } from './die.js';
+import { isDie, isFamily, isFt32 } from './die.js';
 import { pageAreas, sectorBits, type WriteProtectionScheme } from './write-protection.js';
 
 /** Offsets from here on lie past every block that a ROM shows, and keep settings whose real place is not modelled. */
@@ -139,7 +139,7 @@ function levelOnly(rdp: OptionLayout['rdp']): OptionLayout {
 }
 
 export function optionLayoutOf(part: Part, nBootSel: boolean): OptionLayout {
-  if (isFamily(part, 'F0', 'F1', 'F3')) return f0f1f3(part);
+  if (isFamily(part, 'F0', 'F1', 'F3') || isFt32(part)) return f0f1f3(part);
   if (isFamily(part, 'F2', 'F4', 'F7')) return f2f4f7(part);
   if (isFamily(part, 'L0', 'L1')) return l0l1(part);
   if (isFamily(part, 'C0', 'G0', 'G4', 'L4', 'WB', 'WL')) return doubleWords(part, nBootSel);

@@ -1,5 +1,5 @@
 import type { Part } from '../../core/parts/part.js';
-import { isDie, isFamily } from './die.js';
+import { isDie, isFamily, isFt32 } from './die.js';
 
 /** Typical times in milliseconds. */
 export interface FlashTiming {
@@ -28,7 +28,7 @@ function sectored(wordWide: boolean): FlashTiming {
 }
 
 export function timingOf(part: Part, wordWide: boolean): FlashTiming {
-  if (isFamily(part, 'F0')) return uniform(0.0535 / 2, 30);
+  if (isFamily(part, 'F0') || isFt32(part)) return uniform(0.0535 / 2, 30);
   if (isFamily(part, 'F1', 'F3')) return uniform(0.0525 / 2, 30);
   if (isFamily(part, 'F2', 'F4', 'F7')) return sectored(wordWide);
   if (isFamily(part, 'C0', 'G0', 'U0')) return uniform(0.085 / 8, 22);

@@ -2,13 +2,13 @@ import type { FaultInjector } from '../faults.js';
 import type { EraseTarget } from '../log.js';
 import type { Routine, UartLine } from '../uart/line.js';
 import type { Stm32Chip } from './chip.js';
+import type { Area } from './memory.js';
 import type { Stm32Variants } from './variants.js';
 
 const SYNC = 0x7f;
 const ACK = 0x79;
 const NACK = 0x1f;
 const SHIFTED_ACK = 0xbc;
-const LOWEST_BAUD = 1200;
 /** Long enough that a host which flushes right after the first NACK misses the second. */
 const SECOND_NACK_DELAY_MS = 1;
 
@@ -51,13 +51,14 @@ function commandsOf(variants: Stm32Variants): Map<number, Command> {
 
 /** The ROM's USART protocol (AN3155). It has no time-outs: it waits for ever for a byte that was lost. */
 export class Stm32Usart {
+  protected readonly lowestBaud: number = 1200;
   private readonly variants: Stm32Variants;
   private readonly commands: Map<number, Command>;
   private synced: boolean;
   private opcode = 0;
 
   constructor(
-    private readonly chip: Stm32Chip,
+    protected readonly chip: Stm32Chip,
     private readonly line: UartLine,
     private readonly faults: FaultInjector,
   ) {
@@ -73,6 +74,23 @@ export class Stm32Usart {
     }
   }
 
+  /** The two bytes that follow the version. */
+  protected versionOptions(): number[] {
+    return [0x00, 0x00];
+  }
+
+  /** Checks that a compatible ROM adds to a write, before it and after it. An STM32 makes none. */
+  protected acceptsWrite?(area: Area, address: number, data: Buffer): boolean;
+  protected confirmsWrite?(address: number, data: Buffer): boolean;
+
+  protected acceptsErase(target: EraseTarget): boolean {
+    return this.chip.canErase(target);
+  }
+
+  protected afterOptionWrite(): void {
+    this.restart();
+  }
+
   /** False when the measurement fails, which only a reset puts right. */
   private *autobaud(): Routine<boolean> {
     const { firstSyncIgnored, strayByteSpoilsSync, maxBaud, syncNoise, syncAckShifted } = this.variants;
@@ -81,7 +99,7 @@ export class Stm32Usart {
       else if (strayByteSpoilsSync) return false;
     }
     const baud = this.line.hostBaud;
-    if (baud < LOWEST_BAUD || baud > maxBaud) return false;
+    if (baud < this.lowestBaud || baud > maxBaud) return false;
     this.line.baud = baud;
     this.synced = true;
     this.chip.log.push({ command: 'sync', baud });
@@ -116,7 +134,7 @@ export class Stm32Usart {
 
   private getVersion(): void {
     this.chip.log.push({ command: 'get-version' });
-    this.line.send([this.variants.version, 0x00, 0x00, ACK]);
+    this.line.send([this.variants.version, ...this.versionOptions(), ACK]);
   }
 
   private getId(): void {
@@ -148,17 +166,20 @@ export class Stm32Usart {
     if (address === undefined) return;
     const data = yield* this.block(yield 1);
     const area = data && this.chip.memory.areaOf({ address, length: data.length });
-    if (!data || !area) return this.refuse(address);
+    if (!data || !area || this.acceptsWrite?.(area, address, data) === false) return this.refuse(address);
     if (area === 'flash') return this.writeFlash(address, data);
     this.ackAfter(this.chip.write(address, data));
-    if (area === 'options') this.restart();
+    if (area === 'options') this.afterOptionWrite();
   }
 
   private writeFlash(address: number, data: Buffer): void {
     const fate = this.faults.nextFlashWrite(address);
     if (fate === 'refused') this.refuse(address);
-    if (fate === 'ack-lost') this.line.waitForFlash(this.chip.write(address, data));
-    if (fate === 'programmed') this.ackAfter(this.chip.write(address, data));
+    if (fate === 'ack-lost' || fate === 'programmed') this.line.waitForFlash(this.chip.write(address, data));
+    if (fate === 'programmed') {
+      if (this.confirmsWrite?.(address, data) === false) this.refuse(address);
+      else this.ack();
+    }
     if (fate === 'interrupted' || this.faults.pullsOutNow()) this.chip.powerOff();
   }
 
@@ -183,7 +204,7 @@ export class Stm32Usart {
   }
 
   private finishErase(target: EraseTarget | undefined): void {
-    if (target && this.chip.canErase(target)) this.ackAfter(this.chip.erase(target));
+    if (target && this.acceptsErase(target)) this.ackAfter(this.chip.erase(target));
     else this.refuse();
   }
 

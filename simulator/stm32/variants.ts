@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { byteSchema } from '../../core/address.js';
 import type { Part } from '../../core/parts/part.js';
 import { parseInput } from '../../core/validation.js';
-import { chipIdOf, isDie, isFamily } from './die.js';
+import { chipIdOf, isDie, isFamily, isFt32 } from './die.js';
 
 const switchesSchema = z.strictObject({
   erasedValue: byteSchema,
@@ -93,8 +93,12 @@ function defaultsOf(part: Part, hasChecksum: boolean): Stm32Variants {
   };
 }
 
+/** 119200 is what the vendor prints as the top rate. */
+const FT32_DEFAULTS: Partial<Stm32Variants> = { writeOnce: false, maxErasePages: 127, maxBaud: 119200 };
+
 export function variantsOf(part: Part, chosen: Partial<Stm32Variants> = {}): Stm32Variants {
   const parsed = parseInput(stm32VariantsSchema, chosen, 'invalid-request', 'Simulator variants');
   const given = Object.entries(parsed).filter(([, value]) => value !== undefined);
-  return { ...defaultsOf(part, (parsed.checksum ?? 'none') !== 'none'), ...Object.fromEntries(given) };
+  const defaults = defaultsOf(part, (parsed.checksum ?? 'none') !== 'none');
+  return { ...defaults, ...(isFt32(part) ? FT32_DEFAULTS : {}), ...Object.fromEntries(given) };
 }

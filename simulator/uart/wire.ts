@@ -1,6 +1,6 @@
 import type { FaultInjector } from '../faults.js';
 import { Pacer } from '../pacer.js';
-import { heardAs, noiseSource } from './garble.js';
+import { heardAs, misframed, noiseSource, type Interference } from './garble.js';
 import type { Routine, UartLine } from './line.js';
 
 /** An adapter hands over a long answer in pieces. One piece holds a full read at 115200 baud, which saves wake-ups. */
@@ -11,6 +11,7 @@ export interface WireOptions {
   bitsPerByte: number;
   timeScale: number;
   faults: FaultInjector;
+  interference?: Interference;
 }
 
 /**
@@ -20,6 +21,9 @@ export interface WireOptions {
 export class UartWire implements UartLine {
   hostBaud = 115200;
   baud: number | undefined;
+  patienceMs: number | undefined;
+  /** The host's data size or parity is not the board's. */
+  hostMisframes = false;
   wireMs = 0;
   flashMs = 0;
 
@@ -28,11 +32,14 @@ export class UartWire implements UartLine {
   private babbler: NodeJS.Timeout | undefined;
 
   private routine: Routine | undefined;
+  private held = false;
   private awaited = Buffer.alloc(0);
   private received = 0;
   private burst: number[] = [];
 
   private lastArrivalAt = -Infinity;
+  /** In real time. */
+  private lastReceivedAt = -Infinity;
   private processorFreeAt = -Infinity;
   /** Until then the receive register is full or switched off. */
   private deafUntil = -Infinity;
@@ -47,13 +54,25 @@ export class UartWire implements UartLine {
     this.updateBabble();
   }
 
-  /** Drops whatever was under way and starts this bootloader. */
-  boot(routine: Routine): void {
+  /** Drops whatever was under way and starts this bootloader, which hears nothing for the first `deafMs`. */
+  boot(routine: Routine, deafMs = 0): void {
     this.pacer.clear();
-    this.baud = undefined;
+    this.baud = this.patienceMs = undefined;
+    this.held = false;
     this.lastArrivalAt = this.processorFreeAt = this.deafUntil = -Infinity;
+    if (deafMs > 0) this.deafUntil = this.pacer.now(0) + deafMs;
     this.routine = routine;
     this.resume();
+  }
+
+  /** Deaf and silent until `boot` or `carryOn`. */
+  hold(): void {
+    this.pacer.clear();
+    this.held = true;
+  }
+
+  carryOn(): void {
+    this.held = false;
   }
 
   receive(bytes: Uint8Array, hostBaud: number): void {
@@ -62,24 +81,32 @@ export class UartWire implements UartLine {
     this.hostBaud = hostBaud;
     const byteMs = this.byteMs(hostBaud);
     const now = this.pacer.now(Math.max(0, this.lastArrivalAt, this.processorFreeAt));
+    if (bytes.length > 0) this.endSilence(now);
     this.lastArrivalAt = Math.max(this.lastArrivalAt, now);
     this.wireMs += bytes.length * byteMs;
     for (const sent of bytes) {
       this.lastArrivalAt += byteMs;
       const byte = faults.carry('to-board', sent);
-      if (byte !== undefined && this.lastArrivalAt >= this.deafUntil) this.take(byte);
+      if (byte === undefined) continue;
+      this.take(byte);
+      if (faults.doubles('to-board')) this.take(byte);
     }
     this.pacer.release();
   }
 
   send(bytes: Iterable<number>): void {
+    const { faults } = this.options;
     const baud = this.baud ?? this.hostBaud;
     const byteMs = this.byteMs(baud);
     for (const sent of bytes) {
       this.processorFreeAt += byteMs;
       this.wireMs += byteMs;
-      const byte = this.options.faults.carry('to-host', sent);
-      if (byte !== undefined) this.burst.push(heardAs(byte, baud, this.hostBaud));
+      const byte = faults.carry('to-host', sent);
+      if (byte !== undefined) {
+        const heard = this.across(byte, baud, this.hostBaud);
+        this.burst.push(heard);
+        if (faults.doubles('to-host')) this.burst.push(heard);
+      }
       if (this.burst.length * byteMs >= LONGEST_BURST_MS) this.endBurst();
     }
   }
@@ -113,11 +140,36 @@ export class UartWire implements UartLine {
     return (this.options.bitsPerByte * 1000) / baud;
   }
 
+  private across(byte: number, senderBaud: number, receiverBaud: number): number {
+    // By the host's rate, since a chip's divider may land a little above the rate that was asked for.
+    const arriving = this.options.interference?.(byte, this.hostBaud) ?? byte;
+    return heardAs(this.hostMisframes ? misframed(arriving) : arriving, senderBaud, receiverBaud);
+  }
+
+  /** A time-out has nothing to show until the next byte comes, so it is delivered just ahead of that. */
+  private endSilence(now: number): void {
+    const realNow = performance.now();
+    // An instant board's clock stands still while the host waits.
+    const silenceMs = this.options.timeScale === 0 ? realNow - this.lastReceivedAt : now - this.lastArrivalAt;
+    this.lastReceivedAt = realNow;
+    if (!this.routine || silenceMs <= (this.patienceMs ?? Infinity)) return;
+    this.awaited = Buffer.alloc(0);
+    this.resume();
+  }
+
   private take(byte: number): void {
+    if (this.held || this.lastArrivalAt < this.deafUntil) return;
+    this.hangIfDue();
     if (!this.routine) return;
     this.deafUntil = this.processorFreeAt = Math.max(this.processorFreeAt, this.lastArrivalAt);
-    this.awaited[this.received++] = heardAs(byte, this.hostBaud, this.baud ?? this.hostBaud);
-    if (this.received === this.awaited.length) this.resume();
+    this.awaited[this.received++] = this.across(byte, this.hostBaud, this.baud ?? this.hostBaud);
+    if (this.received < this.awaited.length) return;
+    this.resume();
+    this.hangIfDue();
+  }
+
+  private hangIfDue(): void {
+    if (this.routine && this.options.faults.hangsNow()) this.routine = undefined;
   }
 
   private resume(): void {

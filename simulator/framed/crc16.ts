@@ -1,0 +1,32 @@
+export type Crc16Name = 'x25' | 'ccitt-false' | 'kermit';
+
+const POLYNOMIAL = 0x1021;
+const REFLECTED_POLYNOMIAL = 0x8408;
+
+function lowBitFirst(data: Uint8Array, initial: number): number {
+  let register = initial;
+  for (const byte of data) {
+    register ^= byte;
+    for (let bit = 0; bit < 8; bit++) register = (register >> 1) ^ (register & 1 ? REFLECTED_POLYNOMIAL : 0);
+  }
+  return register;
+}
+
+function highBitFirst(data: Uint8Array, initial: number): number {
+  let register = initial;
+  for (const byte of data) {
+    register ^= byte << 8;
+    for (let bit = 0; bit < 8; bit++) register = ((register << 1) ^ (register & 0x8000 ? POLYNOMIAL : 0)) & 0xffff;
+  }
+  return register;
+}
+
+export function x25(data: Uint8Array): number {
+  return lowBitFirst(data, 0xffff) ^ 0xffff;
+}
+
+export const CRC16: Record<Crc16Name, (data: Uint8Array) => number> = {
+  x25,
+  'ccitt-false': (data) => highBitFirst(data, 0xffff),
+  kermit: (data) => lowBitFirst(data, 0),
+};
