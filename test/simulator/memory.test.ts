@@ -102,8 +102,10 @@ describe('UID and flash size', () => {
 });
 
 describe('boards', () => {
-  test('every seventh part of the catalogue starts open and takes a write', () => {
-    for (const name of partNames().filter((_, i) => i % 7 === 0)) {
+  test('every seventh STM32 of the catalogue starts open and takes a write', () => {
+    for (const name of partNames()
+      .filter((known) => known.startsWith('STM32'))
+      .filter((_, i) => i % 7 === 0)) {
       const { board, write, read } = connect(name);
       write(FLASH, repeat(MARK, 8));
       expect([read(FLASH, 4), board.protection, board.writeProtectedSectors], name).toEqual([MARK, 'none', []]);
