@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 // Most tests wait on simulated wires and child processes, so more files run at once than there are cores.
-const shared = { testTimeout: 90_000, hookTimeout: 90_000, maxWorkers: 3 };
+const shared = { testTimeout: 90_000, hookTimeout: 90_000, maxWorkers: 3, maxConcurrency: 48 };
 
 export default defineConfig({
   test: {

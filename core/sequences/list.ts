@@ -69,8 +69,10 @@ function findHeader(rows: readonly SheetRow[], { key, secret = [], shared = [], 
     ({ cells }) => named.length > 0 && named.every((name) => cells.some((cell) => sameName(cell, name))),
   );
   if (byName >= 0) return byName;
-  const width = Math.max(...top.map(filled));
-  const isFull = (row: SheetRow): boolean => filled(row) === width;
+  const widths = top.map(filled);
+  const rowsOfWidth = (width: number): number => widths.filter((other) => other === width).length;
+  const [width = 0] = widths.toSorted((a, b) => rowsOfWidth(b) - rowsOfWidth(a) || b - a);
+  const isFull = (row: SheetRow): boolean => filled(row) >= width;
   const firstValues = top.findIndex(
     (row) => isFull(row) && row.cells.some((cell) => VALUE_LIKE.test(cell) && !cell.includes(' ')),
   );

@@ -1,3 +1,4 @@
+import type { Segment } from '../../core/images/segments.js';
 import { JobError } from '../../core/errors.js';
 import type { Findings } from '../../core/job.js';
 import { hasWriteProtection, writeProtectionChanges } from '../../core/recipes/options.js';
@@ -65,16 +66,20 @@ export async function liftWriteProtection(chip: Chip): Promise<void> {
 export async function protectSectors(chip: Chip, settings: Settings): Promise<Findings['writeProtection']> {
   const sectors = [...new Set(settings.writeProtect)].sort((a, b) => a - b);
   const { bootloader, part } = chip;
-  // Where protection is a range of pages, sources disagree on what the command's list means, so the options are set.
-  const byCommand = part.writeProtection?.kind === 'bits' && bootloader.writeProtect;
+  const wanted = writeProtectionChanges(part, sectors);
+  const request = (present: Segment): Promise<void> => {
+    if (part.writeProtection?.kind === 'bits')
+      return bootloader.writeProtect?.(sectors) ?? writeOptionBlock(chip, present, wanted);
+    // Sources disagree on what the command's list means here. The page fields may be wider than this part needs.
+    return writeOptionBlock(
+      chip,
+      present,
+      wanted.map((change) => ({ ...change, mask: 0xff })),
+    );
+  };
   let acknowledged = false;
   try {
-    await setOptions(
-      chip,
-      writeProtectionChanges(part, sectors),
-      byCommand ? () => bootloader.writeProtect!(sectors) : undefined,
-      () => (acknowledged = true),
-    );
+    await setOptions(chip, wanted, request, () => (acknowledged = true));
     return { sectors, confirmedBy: 'readback' };
   } catch (error) {
     if (!isNoAnswer(error)) throw error;

@@ -1,9 +1,10 @@
 import { drain, wireMs, type ByteLink } from '../../links/byte-link.js';
-import { Glitch, noAnswer, Refusal } from '../bootloader.js';
+import { Glitch, isSetback, noAnswer, Refusal } from '../bootloader.js';
 import { REPLY_MS } from '../timeouts.js';
 import { harmlessFiller } from './filler.js';
 import { ACK, NACK, xorOf, type Framing } from './framing.js';
 
+const GET = 0x00;
 const SYNC = Uint8Array.of(0x7f);
 /** A chip in use takes the first 7F as half a command, an H743 ignores it, and one awaiting an address needs five. */
 const SYNC_WAITS_MS = [150, 150, 150, 250, 250, 500];
@@ -36,12 +37,14 @@ export class UsartFraming implements Framing {
   }
 
   async begin(opcode: number): Promise<void> {
-    // Some ROMs send a second NACK.
-    if (this.state === 'refused')
-      this.state = (await drain(this.link, QUIET_MS)).every((byte) => byte === NACK) ? 'in-step' : 'lost';
-    if (this.state === 'lost' && !(await this.endOpenFrame())) throw noAnswer('stopped answering');
-    this.link.takePending();
-    await this.send(Uint8Array.of(opcode, ~opcode));
+    try {
+      await this.sendOpcode(opcode);
+    } catch (error) {
+      // A chip that is one byte out of step refuses every opcode too. Get tells the two apart: it is always allowed.
+      if (error instanceof Refusal && (opcode === GET || !(await this.answersGet())))
+        throw this.glitch('the chip is out of step');
+      throw error;
+    }
   }
 
   send(frame: Uint8Array, timeoutMs = REPLY_MS): Promise<void> {
@@ -80,6 +83,27 @@ export class UsartFraming implements Framing {
     this.state = 'lost';
   }
 
+  private async sendOpcode(opcode: number): Promise<void> {
+    // Some ROMs send a second NACK.
+    if (this.state === 'refused')
+      this.state = (await drain(this.link, QUIET_MS)).every((byte) => byte === NACK) ? 'in-step' : 'lost';
+    if (this.state === 'lost' && !(await this.endOpenFrame())) throw noAnswer('stopped answering');
+    this.link.takePending();
+    await this.send(Uint8Array.of(opcode, ~opcode));
+  }
+
+  private async answersGet(): Promise<boolean> {
+    try {
+      await this.sendOpcode(GET);
+      await this.receiveCounted();
+      await this.acknowledgement();
+      return true;
+    } catch (error) {
+      if (isSetback(error)) return false;
+      throw error;
+    }
+  }
+
   private glitch(detail: string): Glitch {
     this.distrust();
     return new Glitch(detail);
@@ -98,16 +122,16 @@ export class UsartFraming implements Framing {
   /** Feeds the chip until it answers a single byte, which it does only at the end of a frame or of a command pair. */
   private async endOpenFrame(): Promise<boolean> {
     const { first, rest } = harmlessFiller(this.lastFrame);
-    const answers = async (byte: number): Promise<boolean> => {
+    const answers = async (byte: number, waitMs = PROBE_MS): Promise<boolean> => {
       await drain(this.link, QUIET_MS);
       this.link.write(Uint8Array.of(byte));
-      return (await this.nextAnswer(PROBE_MS)) !== undefined;
+      return (await this.nextAnswer(waitMs)) !== undefined;
     };
     let inStep = (await answers(first)) || (await answers(rest));
     if (!inStep) {
       this.link.write(Buffer.alloc(FILLER_BYTES, rest));
-      const heard = await this.link.read(FILLER_BYTES, wireMs(this.link.settings, FILLER_BYTES) + PROBE_MS);
-      inStep = heard.includes(NACK) && ((await answers(rest)) || (await answers(rest)));
+      const heard = await this.nextAnswer(wireMs(this.link.settings, FILLER_BYTES) + REPLY_MS);
+      inStep = heard !== undefined && ((await answers(rest)) || (await answers(rest, REPLY_MS)));
     }
     if (!inStep) return false;
     await drain(this.link, QUIET_MS);
