@@ -13,4 +13,6 @@ export type LogEntry =
   | { command: 'set-base'; address: number }
   | { command: 'set-level'; level: number }
   | { command: 'erase-eeprom'; address: number; length: number }
+  | { command: 'special'; opcode: number; data: number[] }
+  | { command: 'extended-special'; opcode: number; data: number[]; extra: number[] }
   | { command: 'refused'; opcode: number; address?: number };

@@ -1,3 +1,4 @@
+import { EXTRA_LIMIT, PACKET_LIMIT, SpecialCommands, type SpecialKind } from '../buses/special.js';
 import type { FaultInjector } from '../faults.js';
 import type { EraseTarget } from '../log.js';
 import type { Routine, UartLine } from '../uart/line.js';
@@ -21,6 +22,8 @@ const OPCODES = {
   write: 0x31,
   erase: 0x43,
   extendedErase: 0x44,
+  special: 0x50,
+  extendedSpecial: 0x51,
   writeProtect: 0x63,
   writeUnprotect: 0x73,
   readoutProtect: 0x82,
@@ -41,10 +44,12 @@ function xorOf(bytes: Uint8Array): number {
   return sum;
 }
 
-function commandsOf(variants: Stm32Variants): Map<number, Command> {
+function commandsOf(variants: Stm32Variants, specials: SpecialCommands): Map<number, Command> {
   const absent: Command[] = [variants.eraseCommand === 'legacy' ? 'extendedErase' : 'erase'];
   if (!variants.readoutCommands) absent.push('readoutProtect', 'readoutUnprotect');
   if (variants.checksum === 'none') absent.push('getChecksum');
+  if (!specials.offers('special')) absent.push('special');
+  if (!specials.offers('extended-special')) absent.push('extendedSpecial');
   const present = (Object.keys(OPCODES) as Command[]).filter((command) => !absent.includes(command));
   return new Map(present.map((command) => [OPCODES[command], command]));
 }
@@ -54,6 +59,7 @@ export class Stm32Usart {
   protected readonly lowestBaud: number = 1200;
   private readonly variants: Stm32Variants;
   private readonly commands: Map<number, Command>;
+  private readonly specials: SpecialCommands;
   private synced: boolean;
   private opcode = 0;
 
@@ -63,7 +69,8 @@ export class Stm32Usart {
     private readonly faults: FaultInjector,
   ) {
     this.variants = chip.variants;
-    this.commands = commandsOf(chip.variants);
+    this.specials = new SpecialCommands(chip);
+    this.commands = commandsOf(chip.variants, this.specials);
     this.synced = chip.variants.alreadySynced;
   }
 
@@ -206,6 +213,31 @@ export class Stm32Usart {
   private finishErase(target: EraseTarget | undefined): void {
     if (target && this.acceptsErase(target)) this.ackAfter(this.chip.erase(target));
     else this.refuse();
+  }
+
+  private special(): Routine {
+    return this.runSpecial('special', [PACKET_LIMIT]);
+  }
+
+  private extendedSpecial(): Routine {
+    return this.runSpecial('extended-special', [PACKET_LIMIT, EXTRA_LIMIT]);
+  }
+
+  private *runSpecial(kind: SpecialKind, limits: number[]): Routine {
+    const frame = yield 3;
+    const opcode = frame.readUInt16BE();
+    if (xorOf(frame) !== 0 || !this.specials.knows(kind, opcode)) return this.refuse();
+    this.ack();
+    const packets: Buffer[] = [];
+    for (const limit of limits) {
+      const size = yield 2;
+      if (size.readUInt16BE() > limit) return this.refuse();
+      const rest = yield size.readUInt16BE() + 1;
+      if (xorOf(rest) !== xorOf(size)) return this.refuse();
+      packets.push(rest.subarray(0, -1));
+      this.ack();
+    }
+    this.line.send([...Buffer.concat(this.specials.run(kind, opcode, packets)), ACK]);
   }
 
   private *writeProtect(): Routine {

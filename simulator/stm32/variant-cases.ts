@@ -46,6 +46,7 @@ const CASES: [name: string, part: string, variants: Partial<Stm32Variants>][] = 
   ['checksum in words, five ACKs', 'STM32G071RB', { checksum: 'words', checksumAcks: 5 }],
   ['checksum in bytes, six ACKs', 'STM32G071RB', { checksum: 'bytes', checksumAcks: 6 }],
   ['checksum in bytes, five ACKs', 'STM32G071RB', { checksum: 'bytes', checksumAcks: 5 }],
+  ['Special commands', 'STM32U575ZI', { specialCommands: [{ opcode: 0x54 }, { opcode: 0x02, extended: true }] }],
   ['double NACK', 'STM32F030C8', { doubleNack: true }],
   ['missing address NACK', 'STM32L151CB', { missingAddressNack: true }],
   ['missing address NACK, UID refused', 'STM32L151CB', { missingAddressNack: true, uidAccess: 'refused' }],

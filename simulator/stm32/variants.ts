@@ -4,6 +4,13 @@ import type { Part } from '../../core/parts/part.js';
 import { parseInput } from '../../core/validation.js';
 import { chipIdOf, isDie, isFamily, isFt32 } from './die.js';
 
+const specialCommandSchema = z.strictObject({
+  opcode: z.int().min(0).max(0xffff),
+  extended: z.boolean().optional().describe('It belongs to Extended Special, which returns only a status'),
+  data: z.array(byteSchema).optional(),
+  status: z.array(byteSchema).optional(),
+});
+
 const switchesSchema = z.strictObject({
   erasedValue: byteSchema,
   writeUnit: z.literal([1, 2, 4, 8, 16, 32, 64, 128]).describe('Misaligned writes and short tails are ACKed and lost'),
@@ -27,6 +34,7 @@ const switchesSchema = z.strictObject({
   idReply: z.array(byteSchema).min(2).max(5).describe('The bytes that Get ID returns'),
   checksum: z.enum(['none', 'words', 'bytes']).describe('Whether Get Checksum exists, and the unit of its size'),
   checksumAcks: z.literal([5, 6]),
+  specialCommands: z.array(specialCommandSchema).describe('What Special and Extended Special know, with the replies'),
   doubleNack: z.boolean().describe('Read, Write and Go get two NACKs under read protection'),
   missingAddressNack: z.boolean().describe('Read and Write drop an invalid address in silence'),
 
@@ -80,6 +88,7 @@ function defaultsOf(part: Part, hasChecksum: boolean): Stm32Variants {
     idReply: [(chipIdOf(part) >> 8) & 0xff, chipIdOf(part) & 0xff],
     checksum: 'none',
     checksumAcks: 6,
+    specialCommands: [],
     doubleNack: isDie(part, 0x440, 0x444, 0x411, 0x413, 0x427, 0x436, 0x437),
     missingAddressNack: earlyL1,
 
