@@ -50,7 +50,7 @@ export interface ResetOptions {
   keepPower?: boolean;
 }
 
-function uidFor(part: Part, hex: string | undefined): Buffer {
+export function uidFor(part: Part, hex: string | undefined): Buffer {
   const length = part.uid.reduce((sum, piece) => sum + piece.length, 0);
   if (hex === undefined) return randomBytes(length);
   if (hex.length === length * 2 && /^[\da-f]*$/i.test(hex)) return Buffer.from(hex, 'hex');

@@ -50,6 +50,11 @@ export class Stm32Chip {
     this.memory = new MemoryMap(part, variants, uid, this.options, faults);
   }
 
+  /** The pages of the bank layout that the option bytes last selected. */
+  get pagesInForce(): readonly Page[] {
+    return this.pages;
+  }
+
   preload(contents: { address: number; data: Uint8Array }[], readProtected: boolean): void {
     for (const { address, data } of contents) this.memory.preload(address, data);
     if (this.variants.writeProtected.length > 0) this.options.protectSectors(this.variants.writeProtected);
