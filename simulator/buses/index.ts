@@ -1,0 +1,10 @@
+export type { BusBoardOptions } from './board.js';
+export { CanBoard, type CanBoardOptions, type CanListener } from './can/board.js';
+export type { CanFrame } from './can/frame.js';
+export { SimulatedSlcanPort, type SlcanOptions } from './can/slcan-port.js';
+export type { CanVariants } from './can/variants.js';
+export { I2cBoard, I2cNack } from './i2c/board.js';
+export type { I2cVariants } from './i2c/variants.js';
+export { SpiBoard, type SpiSettings } from './spi/board.js';
+export type { SpiVariants } from './spi/variants.js';
+export { CAN_VARIANTS, FDCAN_VARIANTS, I2C_VARIANTS, SPI_VARIANTS, type BusVariantCase } from './variant-cases.js';
