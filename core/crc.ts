@@ -19,3 +19,13 @@ export function stm32Crc32(words: Uint8Array): number {
   for (let i = 0; i < words.length; i++) crc = (crc << 8) ^ STM32_TABLE[(crc >>> 24) ^ words[i ^ 3]!]!;
   return crc >>> 0;
 }
+
+/** CRC-16/X-25, as CW32, HC32 and CIU32 use it. */
+export function x25Crc16(bytes: Iterable<number>): number {
+  let crc = 0xffff;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x8408 : crc >>> 1;
+  }
+  return crc ^ 0xffff;
+}

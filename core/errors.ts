@@ -12,6 +12,8 @@ export const JOB_ERROR_STATES = {
   'verify-mismatch': 'failed',
   'options-mismatch': 'failed',
   'protection-unconfirmed': 'failed',
+  'special-failed': 'failed',
+  'device-error': 'failed',
 
   'port-unavailable': 'faulted',
   'port-busy': 'faulted',

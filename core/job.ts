@@ -45,8 +45,13 @@ export const findingsSchema = z.object({
   writeProtection: z.object({ sectors: z.array(z.int()), confirmedBy: z.enum(['readback', 'silence']) }).nullable(),
   optionBytes: text.describe('The option block as last read back, in hex, when the recipe sets any of it'),
   patches: z.array(patchRecordSchema),
+  special: z
+    .array(z.object({ opcode: z.string(), data: z.string(), status: z.string() }))
+    .describe('What each Special command answered'),
   phases: z.partialRecord(z.enum(PHASES), z.number()).describe('Milliseconds each'),
-  retries: z.int(),
+  retries: z.int().describe('Exchanges that had to be repeated'),
+  resets: z.int().describe('Times that the slot reset the board to get the link back'),
+  baud: z.int().nullable().describe('The rate at which the image was written'),
   warnings: z.array(z.string()),
 });
 
@@ -119,8 +124,11 @@ export function noFindings(): Findings {
     writeProtection: null,
     optionBytes: null,
     patches: [],
+    special: [],
     phases: {},
     retries: 0,
+    resets: 0,
+    baud: null,
     warnings: [],
   };
 }

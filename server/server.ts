@@ -133,7 +133,7 @@ async function buildApp(context: Context, { log, station }: ServerOptions): Prom
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
   const { records, store, host, port, station, customParts, leaseSeconds, log } = options;
   let stopping = false;
-  const doorbells = new Doorbells(store, 0, log);
+  const doorbells = new Doorbells(store, log);
   const events = await LiveEvents.open(records, store.database, log);
   const app = await buildApp(
     { records, programs: new Programs(records), doorbells, events, customParts, isStopping: () => stopping },

@@ -26,8 +26,6 @@ export function sessionConfig(config: pg.ClientConfig, moreOptions = ''): pg.Cli
 
 export function openPool(config: pg.ClientConfig, size: number, log: Logger, moreOptions?: string): pg.Pool {
   const pool = new pg.Pool({ ...sessionConfig(config, moreOptions), max: size, idleTimeoutMillis: 0 });
-  // Every queue and worker on a pool listens to it.
-  pool.setMaxListeners(0);
   pool.on('error', (error) => log.debug({ err: error }, 'an idle database connection was lost'));
   // A client that is checked out reports a lost connection as an event too, which unheard would end the process.
   pool.on('connect', (client) => client.on('error', () => undefined));

@@ -5,9 +5,10 @@ import type pg from 'pg';
 import type { Logger } from 'pino';
 import { InputError, messageOf } from '../core/errors.js';
 import { openPool, type StoreAddress } from './database.js';
+import { QueuePool } from './queue-pool.js';
 
-/** Connections for the queues' own statements, on top of the one that each waiting worker holds. */
-export const QUEUE_CONNECTIONS = 3;
+/** For each process: one on which its workers listen, and one for the queues' statements. */
+export const QUEUE_CONNECTIONS = 2;
 
 /** BullMQ would run a dead worker's job again. A ring does no harm twice, but it need not come twice either. */
 const WORKER_OPTIONS = { concurrency: 1, maxStalledCount: 0, runRetryDelay: 500 };
@@ -33,13 +34,10 @@ interface Backend {
   close(): Promise<void>;
 }
 
-function postgresBackend(database: pg.ClientConfig, workers: number, log: Logger): Backend {
+function postgresBackend(database: pg.ClientConfig, log: Logger): Backend {
   // A lost ring is rung again from the jobs table, so the queues need not wait for the disk.
-  const connection = openPool(
-    database,
-    workers + QUEUE_CONNECTIONS,
-    log,
-    '-c search_path=bullmq -c synchronous_commit=off',
+  const connection = new QueuePool(
+    openPool(database, QUEUE_CONNECTIONS, log, '-c search_path=bullmq -c synchronous_commit=off'),
   );
   const classes = withBackend(createPostgresBackend);
   return {
@@ -92,10 +90,9 @@ export class Doorbells {
 
   constructor(
     { database, redisUrl }: StoreAddress,
-    listeners: number,
     private readonly log: Logger,
   ) {
-    this.backend = redisUrl ? redisBackend(redisUrl, log) : postgresBackend(database, listeners, log);
+    this.backend = redisUrl ? redisBackend(redisUrl, log) : postgresBackend(database, log);
   }
 
   get isUp(): boolean {

@@ -84,7 +84,7 @@ export async function requireConnections(database: pg.ClientConfig, needed: numb
     throw new InputError(
       'cannot-start',
       `PostgreSQL has ${free} free connections, and this set-up needs ${needed}.`,
-      'Raise max_connections, or set REDIS_URL so that slots hold none.',
+      'Raise max_connections, or `slotsPerProcess` in the station file.',
     );
   } finally {
     await client.end();

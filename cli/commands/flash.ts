@@ -1,18 +1,22 @@
 import path from 'node:path';
 import { Option, type Command } from 'commander';
+import { parseFixture } from '../../core/fixture.js';
 import { detectFormat, parseImage } from '../../core/images/image.js';
 import { flashBase } from '../../core/parts/geometry.js';
 import type { Settings } from '../../core/recipes/recipe.js';
 import { programBoards } from '../../workers/session/gang.js';
 import { partOf, printingTracer, withWireOptions, type WireOptions } from '../support/bench.js';
 import { readUserFile } from '../support/files.js';
-import { collect, parseAddress } from '../support/options.js';
+import { collect, parseAddress, parseBaud } from '../support/options.js';
 import { describeVerdict, show } from '../support/output.js';
 import { showProgress, type ProgressView } from '../support/progress.js';
 import { describeJobs } from '../support/reports.js';
 import { stopRequested } from '../support/signals.js';
 
-interface Options extends WireOptions, Pick<Settings, 'erase' | 'verify' | 'protect' | 'finish' | 'acceptSilence'> {
+interface Options
+  extends
+    WireOptions,
+    Pick<Settings, 'erase' | 'verify' | 'protect' | 'finish' | 'acceptSilence' | 'maxBaud' | 'ramRoutine' | 'sdkKey'> {
   port: string[];
   address?: number;
   unlock?: boolean;
@@ -31,11 +35,14 @@ export function register(program: Command): void {
     .addOption(new Option('--finish <how>').choices(['run', 'reset', 'stay']).default('run'))
     .option('--unlock', 'open a protected chip, which wipes it')
     .option('--accept-silence', 'take a chip that leaves its bootloader as protected')
+    .option('--max-baud <rate>', 'change to up to this rate, where the chip can', parseBaud)
+    .option('--ram-routine <hex>', "the vendor's routine that a CW32L010 needs")
+    .option('--sdk-key <hex>', "erase a CW32's SDK area too")
     .action(flash);
 }
 
 async function flash(file: string, options: Options): Promise<void> {
-  const { port: ports, baud, erase, verify, protect, finish, acceptSilence } = options;
+  const { port: ports, baud, erase, verify, protect, finish, acceptSilence, maxBaud, ramRoutine, sdkKey } = options;
   const part = await partOf(options);
   const bytes = await readUserFile(file);
   const image = parseImage(
@@ -52,7 +59,18 @@ async function flash(file: string, options: Options): Promise<void> {
     images: [image],
     ports,
     baud,
-    settings: { erase, verify, protect, finish, acceptSilence, onProtected: options.unlock ? 'unlock' : 'refuse' },
+    settings: {
+      erase,
+      verify,
+      protect,
+      finish,
+      acceptSilence,
+      maxBaud,
+      ramRoutine,
+      sdkKey,
+      onProtected: options.unlock ? 'unlock' : 'refuse',
+    },
+    fixture: parseFixture({ entry: options.entry }),
     signal: abort.signal,
     tracerFor: options.trace ? printingTracer : undefined,
     onProgress: (port, progress) => (view ??= showProgress(ports, options.trace)).update(port, progress),

@@ -6,7 +6,7 @@ import { compileRecipe } from '../../core/recipes/program.js';
 import { sequenceDemand, type Recipe } from '../../core/recipes/recipe.js';
 import { reportProgram, type RecipeReport } from '../../core/recipes/report.js';
 import { counterFormatter, isHexCounter } from '../../core/sequences/counter.js';
-import { DEFAULT_BAUD } from '../../core/station.js';
+import { DEFAULT_BAUD } from '../../core/links/uart.js';
 import type { RecipeView } from '../../store/recipes.js';
 import type { SequenceView } from '../../store/sequences.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';

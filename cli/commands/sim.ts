@@ -5,14 +5,7 @@ import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
 import { LIMITS } from '../../core/limits.js';
 import { findPart } from '../../core/parts/catalogue.js';
-import {
-  Board,
-  faultSchema,
-  SimulatedPort,
-  stm32VariantsSchema,
-  type Fault,
-  type Stm32Variants,
-} from '../../simulator/index.js';
+import { Board, faultSchema, SimulatedPort, variantsSchema, type Fault, type Variants } from '../../simulator/index.js';
 import { readCustomParts, writeUserFile } from '../support/files.js';
 import { integerFrom, jsonArgument, jsonOption, parsedBy, partsOption } from '../support/options.js';
 import { print, table, type JsonOption } from '../support/output.js';
@@ -27,7 +20,7 @@ interface Options extends JsonOption {
   write?: string;
   force?: boolean;
   faults?: Record<string, Fault[]>;
-  variants?: Partial<Stm32Variants>;
+  variants?: Partial<Variants>;
   timeScale: number;
   protected?: boolean;
   reset: boolean;
@@ -51,7 +44,7 @@ export function register(program: Command): void {
       'by slot, as in {"2": [{"kind": "no-answer"}]}',
       jsonArgument(z.record(z.string(), z.array(faultSchema))),
     )
-    .option('--variants <json>', 'as in {"checksum": "words"}', jsonArgument(stm32VariantsSchema))
+    .option('--variants <json>', 'as in {"checksum": "words"}', jsonArgument(variantsSchema))
     .option('--time-scale <factor>', '1 takes real wire and flash time, 0 none', parsedBy(z.coerce.number().min(0)), 1)
     .option('--protected', 'the chips start read-protected')
     .option('--no-reset', 'do not power-cycle a board when its port is opened')

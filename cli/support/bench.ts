@@ -1,7 +1,9 @@
 import { Option, type Command } from 'commander';
+import { parseFixture } from '../../core/fixture.js';
 import { findPart } from '../../core/parts/catalogue.js';
 import type { Part } from '../../core/parts/part.js';
-import { DEFAULT_BAUD, linkOfPort } from '../../core/station.js';
+import { linkOfPort } from '../../core/links/link.js';
+import { DEFAULT_BAUD } from '../../core/links/uart.js';
 import type { Target } from '../../workers/bootloaders/connection.js';
 import type { Tracer } from '../../workers/links/traced.js';
 import { readCustomParts } from './files.js';
@@ -12,6 +14,7 @@ export interface WireOptions extends JsonOption {
   part: string;
   parts?: string;
   baud: number;
+  entry?: string;
   trace?: boolean;
 }
 
@@ -24,13 +27,14 @@ export function withWireOptions(command: Command): Command {
   return command
     .requiredOption('--part <name>', 'such as STM32F103CB')
     .addOption(new Option('--baud <rate>').argParser(parseBaud).default(DEFAULT_BAUD))
+    .option('--entry <preset>', 'how to reset the board into its bootloader, such as dtr-reset-rts-boot')
     .option('--trace', 'show the bytes on the wire, on standard error')
     .addOption(partsOption())
     .addOption(jsonOption());
 }
 
 export function withBenchOptions(command: Command): Command {
-  return withWireOptions(command.requiredOption('--port <path>', 'the serial port'));
+  return withWireOptions(command.requiredOption('--port <path>', 'the serial port, or rfc2217://HOST:PORT'));
 }
 
 export async function partOf(options: WireOptions): Promise<Part> {
@@ -47,6 +51,6 @@ export function printingTracer(port: string): Tracer {
   };
 }
 
-export function targetOf({ port, baud, trace }: BenchOptions): Target {
-  return { link: linkOfPort(port, baud), trace: trace ? printingTracer(port) : undefined };
+export function targetOf({ port, baud, entry, trace }: BenchOptions): Target {
+  return { ...parseFixture({ entry }), link: linkOfPort(port, baud), trace: trace ? printingTracer(port) : undefined };
 }

@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import { linkOfPort } from '../../core/station.js';
+import { linkOfPort } from '../../core/links/link.js';
 
 export function stationOfPorts(station: string, ports: readonly string[]): object {
   return { station, slots: ports.map((port, i) => ({ name: String(i + 1), link: linkOfPort(port), entry: 'manual' })) };

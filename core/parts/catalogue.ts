@@ -6,9 +6,10 @@ import { CW32_PARTS } from './cw32.js';
 import { OTHER_PARTS } from './other-vendors.js';
 import { partSchema, type Part } from './part.js';
 import { stm32Parts } from './stm32.js';
+import { STM32W_PARTS } from './stm32w.js';
 
 const builtIn = stm32Parts();
-for (const definition of [...CW32_PARTS, ...OTHER_PARTS])
+for (const definition of [...CW32_PARTS, ...OTHER_PARTS, ...STM32W_PARTS])
   builtIn.set(definition.name, () => partSchema.parse(definition));
 
 /** What may follow a part number in an order code: package, temperature range, packing. */

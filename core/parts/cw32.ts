@@ -31,7 +31,11 @@ const L01X: Traits = {
   ...signature(0x001007b0, 0x001007d8, 0x001007e0, 16),
   libraryLock: { address: 0xfff0, length: 16 },
 };
-const L010: Traits = { ...L01X, ramRoutine: { address: 0x20000800, length: 144, crc16: 0x5707 } };
+const L010: Traits = {
+  ...L01X,
+  otp: { address: 0x00100760, length: 22 },
+  ramRoutine: { address: 0x20000800, length: 144, crc16: 0x5707 },
+};
 const L031: Traits = signature(0x00100a10, 0x00100a3c, 0x00100a24, 22);
 
 /** Where a part has no traits, no source gives the place of its UID. */

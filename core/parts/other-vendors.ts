@@ -47,7 +47,7 @@ export const OTHER_PARTS: Definition[] = [
     parity: 'none',
     timing: { programUsPerByte: 13.5, eraseMs: 5, eraseMsPerKib: 0.75 },
     uid: [{ address: 0x1fff0340, length: 12 }],
-    optionBytes: { address: 0x1fff0000, length: 4, complement: 2 },
+    optionBytes: { address: 0x1fff0000, length: 24, complement: 2 },
     readProtection: { address: 0x1fff0000, open: 0xaa, permanent: [0x55] },
   },
 ];

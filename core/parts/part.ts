@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { addressSchema, byteSchema, rangeSchema, wholeNumber } from '../address.js';
 import { labelSchema } from '../validation.js';
+import { busTraitsSchema } from './bus-traits.js';
 
 const PAGE_RUNS = /^\s*[1-9]\d{0,4}x[1-9]\d{0,5}[KB](\s*,\s*[1-9]\d{0,4}x[1-9]\d{0,5}[KB]){0,15}\s*$/i;
 
@@ -30,7 +31,7 @@ const writeProtectionSchema = z.discriminatedUnion('kind', [
 
 export const partSchema = z.strictObject({
   name: labelSchema,
-  protocol: z.enum(['stm32', 'ft32', 'cw32', 'hc32', 'ciu32']),
+  protocol: z.enum(['stm32', 'ft32', 'cw32', 'hc32', 'ciu32', 'stm32w']),
   family: labelSchema,
   chipIds: z.array(wholeNumber(0xffffffff, 'a chip ID such as "0x410"')).describe('What the bootloader may answer'),
 
@@ -92,6 +93,8 @@ export const partSchema = z.strictObject({
     .extend({ crc16: wholeNumber(0xffff, 'a CRC-16') })
     .optional()
     .describe("The vendor's code that must be loaded before writing"),
+
+  buses: busTraitsSchema.optional().describe('What differs on SPI, I2C and CAN'),
 
   readsBetweenWrites: z.boolean().default(true).describe('False where a read amid the writes returns wrong data'),
   bootsWhenProgrammed: z.boolean().default(false).describe('As shipped it enters the bootloader only while blank'),

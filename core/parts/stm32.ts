@@ -1,4 +1,5 @@
 import type { Range } from '../address.js';
+import { stm32BusTraits } from './bus-traits.js';
 import { partSchema, type Part } from './part.js';
 import { stm32Layout } from './stm32-banks.js';
 import dieTable from './stm32-dies.json' with { type: 'json' };
@@ -100,6 +101,7 @@ function describe(die: Die, name: string, kib: number): Part {
     readProtection: readProtection(die),
     writeProtection: writeProtection(die),
     otp: die.otp === undefined ? undefined : rangeFrom(die.otp),
+    buses: stm32BusTraits(chipId),
     // An H723 returned FF for good data when reads were mixed with writes.
     readsBetweenWrites: chipId !== 0x483,
     bootsWhenProgrammed: isOneOf(die, 'C0 G0 U0'),

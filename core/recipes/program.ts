@@ -1,7 +1,8 @@
-import { encloses, endOf, formatAddress, formatRange, holds, overlaps, type Range } from '../address.js';
+import { encloses, endOf, formatAddress, formatRange, hex, holds, overlaps, type Range } from '../address.js';
+import { x25Crc16 } from '../crc.js';
 import { InputError } from '../errors.js';
 import { placeImage, type Image } from '../images/image.js';
-import { crc32Of, merge, rangeOf, slice, unionOf, type Segment } from '../images/segments.js';
+import { crc32Of, isFilledWith, merge, rangeOf, slice, unionOf, type Segment } from '../images/segments.js';
 import { resolvePart } from '../parts/definition.js';
 import { pagesOf, rangesOf } from '../parts/geometry.js';
 import type { Bank, Part } from '../parts/part.js';
@@ -59,6 +60,8 @@ export function compileProgram(part: Part, images: readonly Image[], settings: S
   const misfit = findMisfit(program, part.flash);
   if (misfit && (!part.otherFlash || findMisfit(program, part.otherFlash.flash))) throw misfit;
   checkOtp(program);
+  checkLibraryLock(program);
+  checkRamRoutine(program);
   checkPatches(program);
   checkProtection(program);
   return program;
@@ -98,7 +101,7 @@ function firstOutside(range: Range, allowed: readonly Range[]): number | undefin
 export function findMisfit(program: Program, layout: readonly Bank[]): InputError | undefined {
   const { part, settings } = program;
   const flash = rangesOf(layout);
-  const forPatches = part.otp ? [...flash, part.otp] : flash;
+  const forPatches = [...flash, ...[part.otp, part.eeprom].filter((region) => region !== undefined)];
   const forImages = part.optionBytes ? [...forPatches, part.optionBytes] : forPatches;
   const claims: [Claim, Range[]][] = imageClaims(program).map((claim) => [claim, forImages]);
   for (const patch of settings.patches) {
@@ -129,6 +132,37 @@ function checkOtp(program: Program): void {
     `${claim.source} writes one-time-programmable memory at ${formatAddress(Math.max(claim.address, otp.address))}, which cannot be undone.`,
     'Remove it, or say `allowOtp: true` in the recipe.',
   );
+}
+
+function checkLibraryLock({ part, settings, images }: Program): void {
+  const lock = part.libraryLock;
+  if (!lock || settings.protect === 'permanent') return;
+  const image = images.find(({ segments }) =>
+    slice(segments, lock).some(({ data }) => !isFilledWith(data, part.erasedValue)),
+  );
+  const source = image?.name ?? settings.patches.map(patchClaim).find((claim) => overlaps(claim, lock))?.source;
+  if (source === undefined) return;
+  throw new InputError(
+    'irreversible',
+    `${source} reaches ${formatRange(lock)}, where data can switch on library protection.`,
+    'Keep it out of there, or say `protect: permanent` in the recipe.',
+  );
+}
+
+function checkRamRoutine({ part, settings }: Program): void {
+  const fail = (cause: string): InputError =>
+    new InputError(
+      'invalid-recipe',
+      `ramRoutine: ${cause}.`,
+      "Paste the data of the WriteRamFun command from the vendor's ISP note, in quotes.",
+    );
+  const wanted = part.ramRoutine;
+  if (!wanted) return;
+  if (settings.ramRoutine === undefined) throw fail(`${part.name} cannot be written without its vendor's routine`);
+  const routine = Buffer.from(settings.ramRoutine, 'hex');
+  if (routine.length !== wanted.length) throw fail(`it has ${routine.length} bytes, not ${wanted.length}`);
+  if (x25Crc16(routine) !== wanted.crc16)
+    throw fail(`its CRC is 0x${hex(x25Crc16(routine), 4)}, not 0x${hex(wanted.crc16, 4)}`);
 }
 
 function checkPatches(program: Program): void {
@@ -206,7 +240,8 @@ function checkProtection({ part, settings }: Program): void {
     );
   }
   if (settings.protect !== 'permanent') return;
-  if (!scheme?.permanent.length || scheme.address === undefined || !part.optionBytes) {
+  // The level is either an option byte, or set by a command of its own on a part that has no option bytes.
+  if (!scheme?.permanent.length || (scheme.address === undefined) !== (part.optionBytes === undefined)) {
     throw fail(
       `${part.name} has no permanent level that its bootloader can set`,
       'Use `readout` where the part has it.',

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { addressSchema, byteSchema, formatAddress, rangeSchema, wholeNumber } from '../address.js';
+import { baudSchema, hexBytesSchema } from '../fixture.js';
 import { partDefinitionSchema, resolvePart } from '../parts/definition.js';
 import type { Part } from '../parts/part.js';
 import { timeZoneSchema } from '../sequences/date-codes.js';
@@ -45,12 +46,30 @@ const optionSchema = z.strictObject({
   size: z.literal([1, 2, 4]).default(1).describe('Bytes, little-endian'),
 });
 
+const hexUpTo = (bytes: number): z.ZodType<string, string> =>
+  z
+    .union([z.literal(''), hexBytesSchema], 'expected pairs of hex digits')
+    .refine((digits) => digits.length <= bytes * 2, `at most ${bytes} bytes`);
+
+const specialSchema = z.strictObject({
+  opcode: wholeNumber(0xffff, 'a 16-bit opcode'),
+  when: z
+    .enum(['before', 'after'])
+    .default('after')
+    .describe('Before the erase, or after the verification and before protection'),
+  data: hexUpTo(128).optional(),
+  extended: hexUpTo(1024).optional().describe('The second packet, which makes it an Extended Special command'),
+  expect: hexUpTo(1024).optional().describe('The status that it must answer with'),
+  resets: z.boolean().optional().describe('The chip resets itself afterwards'),
+});
+
 /** What to do to a board, apart from the part and the images. `flash` and the library set these too. */
 export const settingsSchema = z.strictObject({
   serial: z.strictObject({ sequence: labelSchema }).optional(),
   patches: z.array(patchSchema).default([]),
   options: z.array(optionSchema).default([]),
   writeProtect: z.array(z.int().min(0).max(255)).max(256).default([]).describe('Sector numbers'),
+  special: z.array(specialSchema).max(32).default([]).describe("The STM32 ROM's Special commands"),
   erase: z.enum(['all', 'used', 'none']).default('all'),
   verify: z.enum(['auto', 'readback']).default('auto'),
   protect: z.enum(['none', 'readout', 'permanent']).default('none'),
@@ -62,6 +81,12 @@ export const settingsSchema = z.strictObject({
     .boolean()
     .optional()
     .describe('Takes a chip that falls silent as protected. True by default only with `protect: permanent`'),
+  maxBaud: baudSchema.optional().describe('Programs at up to this rate, where the chip and the line allow'),
+  sdkKey: hexBytesSchema
+    .refine((key) => key.length === 16, 'expected 8 bytes')
+    .optional()
+    .describe("Lets a CW32's chip erase take its SDK area too"),
+  ramRoutine: hexBytesSchema.optional().describe("The vendor's routine that a CW32L010 needs, in hex"),
   ignoreUid: z.boolean().default(false).describe('For clones that share one UID'),
 });
 

@@ -3,7 +3,7 @@ import { formatAddress, hex, overlaps, type Range } from '../address.js';
 import { rangeOf, sizeOf } from '../images/segments.js';
 import { findingsSchema } from '../job.js';
 import { eraseMs, flashSize, rangesOf } from '../parts/geometry.js';
-import { DEFAULT_BAUD } from '../station.js';
+import { DEFAULT_BAUD } from '../links/uart.js';
 import { buildUnitImage, patchName, type Drawn } from './patches.js';
 import { acceptsSilence, findMisfit, type Program } from './program.js';
 import type { Patch } from './recipe.js';
@@ -59,7 +59,7 @@ function awaited(
 }
 
 function estimate({ part, settings }: Program, plan: WritePlan, baud: number): RecipeReport['seconds'] {
-  const stages = [plan.body, plan.otp, plan.boot];
+  const stages = [plan.body, plan.otp, plan.eeprom, plan.boot];
   const wireMs = (bytes: number): number =>
     ((bytes + Math.ceil(bytes / part.maxTransfer) * TRANSFER_OVERHEAD_BYTES) * BITS_PER_BYTE * 1000) / baud;
   const written = sizeOf(stages.flatMap((stage) => stage.blocks));
@@ -93,6 +93,10 @@ export function recipeWarnings({ part, settings, segments }: Program): string[] 
       part.otp !== undefined &&
         [...segments.map(rangeOf), ...settings.patches].some((range) => overlaps(range, part.otp!)),
       'One-time-programmable memory is written, which cannot be undone.',
+    ],
+    [
+      settings.special.length > 0,
+      'Special commands are sent as written. Gangflash cannot tell whether one is irreversible.',
     ],
     [
       settings.onRepeat === 'refuse' && settings.onProtected === 'unlock',
@@ -145,7 +149,7 @@ export function reportProgram(
       value: `0x${hex(value, 2)}`,
       mask: `0x${hex(mask, 2)}`,
     })),
-    bytesToWrite: sizeOf([...plan.body.blocks, ...plan.otp.blocks, ...plan.boot.blocks]),
+    bytesToWrite: sizeOf([...plan.body.blocks, ...plan.otp.blocks, ...plan.eeprom.blocks, ...plan.boot.blocks]),
     seconds: estimate(program, plan, baud),
     warnings: recipeWarnings(program),
   };

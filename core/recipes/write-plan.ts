@@ -26,6 +26,8 @@ export interface WritePlan {
   pages: Page[];
   body: Stage;
   otp: Stage;
+  /** Whole pages, each erased just before it is written. */
+  eeprom: Stage;
   /** The block with the vector table. It is written last, so that a half-programmed board does not boot. */
   boot: Stage;
   bootPage: Page | undefined;
@@ -44,6 +46,12 @@ export function stageOf(spans: Segment[], part: Part): Stage {
     .flatMap((span) => cutAtMultiples(span, part.maxTransfer))
     .filter((block) => !isFilledWith(block.data, part.erasedValue));
   return { spans, blocks };
+}
+
+function eepromStage(segments: readonly Segment[], { eeprom, erasedValue }: Part): Stage {
+  if (!eeprom) return { spans: [], blocks: [] };
+  const spans = alignedSpans(slice(segments, eeprom), eeprom.pageSize, erasedValue);
+  return { spans, blocks: spans.flatMap((span) => cutAtMultiples(span, eeprom.pageSize)) };
 }
 
 /** Plans one board's `segments` for the flash layout that its chip has. Option bytes are not part of the plan. */
@@ -79,7 +87,8 @@ export function planWrite(
   return {
     pages: [...pages.filter((page) => page === bootPage), ...pages.filter((page) => page !== bootPage)],
     body: stageOf(without(spans, bootRange), part),
-    otp: stageOf(spansIn(part.otp ? [part.otp] : []), part),
+    otp: stageOf(part.otp ? slice(spansIn([part.otp]), part.otp) : [], part),
+    eeprom: eepromStage(segments, part),
     boot: stageOf(slice(spans, bootRange), part),
     bootPage,
   };

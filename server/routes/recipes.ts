@@ -3,7 +3,7 @@ import { differences } from '../../core/recipes/diff.js';
 import type { Program } from '../../core/recipes/program.js';
 import { pinPart, recipeSchema, type Recipe } from '../../core/recipes/recipe.js';
 import { reportProgram, reportSchema, type RecipeReport } from '../../core/recipes/report.js';
-import { baudSchema } from '../../core/station.js';
+import { baudSchema } from '../../core/fixture.js';
 import {
   checkListRows,
   findRecipe,

@@ -15,10 +15,10 @@ const USER = 'gangflash';
 /** The kernel allows a socket's path about 100 bytes, of which PostgreSQL's own file name takes 14. */
 const LONGEST_SOCKET_FOLDER = 85;
 const SCRATCH_PREFIX = '/tmp/gangflash-pg-';
-/** Enough for a station at its limit of slots, each of which holds a connection, with one slot in each process. */
+/** Enough connections for a station at its limit of slots, with each slot in a process of its own. */
 const SETTINGS = [
   'listen_addresses=',
-  'max_connections=2000',
+  'max_connections=1100',
   'shared_buffers=128MB',
   'work_mem=16MB',
   'log_checkpoints=off',

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { APP, isBlank, newBoard } from '../support/boards.js';
+import { APP, baseOf, isBlank, newBoard } from '../support/boards.js';
 import { crcText, FLASH, noise } from '../support/firmware.js';
 import { Line, outcomes, SERIAL_AT, serialIn } from '../support/line.js';
 import { eventually } from '../support/processes.js';
@@ -57,6 +57,27 @@ describe('a run', () => {
     await eventually(() =>
       expect(line.logs).toContainEqual(expect.objectContaining({ msg: 'job finished', slot: '9', job: jobs[8].id })),
     );
+  });
+
+  it('may be one of five, each for another family, at once on one station', async () => {
+    const parts = ['STM32F103CB', 'FT32F072xB', 'CW32F030x8', 'HC32L12x', 'CIU32L051x8'];
+    const boards = line.seat(...parts.map((part) => ({ part, timeScale: 1 })));
+    const recipes = [];
+    for (const board of boards) {
+      const images = [{ firmware: await line.upload(APP), address: baseOf(board) }];
+      recipes.push(
+        await line.recipe({
+          part: board.part.name,
+          images,
+          patches: [{ address: baseOf(board) + 0x800, value: 'serial', encoding: 'ascii', length: 8 }],
+        }),
+      );
+    }
+    const jobs = (await Promise.all(recipes.map((recipe, i) => line.run(recipe, [{ slot: String(i + 1) }])))).flat();
+    expect(outcomes(jobs)).toEqual(Array(5).fill('passed'));
+    expect(
+      boards.map((board) => [board.read(baseOf(board), APP.length), board.read(baseOf(board) + 0x800, 8).toString()]),
+    ).toEqual(jobs.map(({ serial }) => [APP, serial]));
   });
 
   it('is refused on a busy slot, may queue behind it, and expires there', async () => {

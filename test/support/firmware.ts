@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { x25Crc16 } from '../../core/crc.js';
 
 export const FLASH = 0x08000000;
 
@@ -97,3 +98,10 @@ export function elf(segments) {
     ...segments.map(({ data }, i) => u32le(0, 1, 2, 0x20000000, offsets[i], data.length, 0, 0, 4, 0)),
   ]);
 }
+
+/** 144 bytes of our own with the CRC of the CW32L010's vendor routine, which is all that anyone here checks. */
+export const STAND_IN_ROUTINE = (() => {
+  const routine = noise(144, 'routine');
+  for (let tail = 0; x25Crc16(routine) !== 0x5707; tail++) routine.writeUInt16LE(tail, 142);
+  return routine.toString('hex');
+})();

@@ -18,7 +18,7 @@ export function scriptedLink(script, settings = { baud: 115200, parity: 'even' }
     },
     read: async (count) => take(count),
     takePending: () => take(),
-    reconfigure: async (changed) => void Object.assign(settings, changed),
+    setBaud: async (baud) => void (settings.baud = baud),
     expectDone: () => expect([steps, pending.length]).toEqual([[], 0]),
   };
 }

@@ -25,6 +25,16 @@ export function isNoAnswer(error: unknown): boolean {
   return error instanceof JobError && error.code === 'no-answer';
 }
 
+/** Rates that common adapters can make, fastest first. */
+export const COMMON_BAUDS = [
+  3_000_000, 2_000_000, 1_500_000, 1_000_000, 921_600, 750_000, 500_000, 460_800, 250_000, 230_400, 115_200,
+];
+
+/** Over this many bytes, a CRC-16 still finds every error of up to three bits. */
+export const CRC16_SPAN = 2048;
+
+export type ProtectionLevel = 'none' | 'readout' | 'permanent';
+
 export interface ChipIdentity {
   chipId: string | null;
   bootloaderVersion: string;
@@ -50,10 +60,21 @@ export interface Bootloader {
   eraseBank?(bank: number): Promise<void>;
   /** Whether the chip's own checksum agrees with these bytes; undefined when it cannot say. */
   checksumMatches?(expected: Segment): Promise<boolean | undefined>;
-  protect?(): Promise<void>;
+  /** For a ROM that gives the UID by a command of its own. */
+  readUid?(): Promise<Buffer>;
+  protectionLevel?(): Promise<ProtectionLevel>;
+  /** `permanent` is asked only of parts whose level is not an option byte. */
+  protect?(level: 'readout' | 'permanent'): Promise<void>;
   /** Wipes the flash. Resolves with how long the chip may yet be busy, in milliseconds. */
   unprotect?(): Promise<number>;
   writeProtect?(sectors: readonly number[]): Promise<void>;
   writeUnprotect?(): Promise<void>;
-  start?(address: number): Promise<void>;
+  start?(vectorTable: number): Promise<void>;
+  /** Special, or with a second packet Extended Special. */
+  special?(opcode: number, data: Buffer, extended?: Buffer): Promise<{ data: Buffer; status: Buffer }>;
+  /** The rates that it can change to, fastest first. */
+  speeds?(): number[];
+  /** Changes both ends. Where `speedNeedsReset`, the chip is reset first. */
+  setSpeed?(speed: number): Promise<void>;
+  readonly speedNeedsReset?: boolean;
 }

@@ -1,4 +1,4 @@
-import { eraseMs } from '../../core/parts/geometry.js';
+import { eraseMs, flashSize } from '../../core/parts/geometry.js';
 import type { Part } from '../../core/parts/part.js';
 
 /** For an answer that takes the chip no work. Time on the wire is added to every time-out by the link's framing. */
@@ -14,6 +14,10 @@ export function writeTimeoutMs(part: Part, bytes: number): number {
 /** For erase operations over these sizes, run one after another. */
 export function eraseTimeoutMs(part: Part, sizes: readonly number[]): number {
   return 5000 + MARGIN * sizes.reduce((sum, bytes) => sum + eraseMs(part, bytes), 0);
+}
+
+export function wipeTimeoutMs(part: Part): number {
+  return eraseTimeoutMs(part, [flashSize(part)]);
 }
 
 /** Option bytes are erased and programmed as a whole, which on an H7 takes seconds. */

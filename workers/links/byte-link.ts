@@ -3,14 +3,25 @@ export interface LineSettings {
   parity: 'even' | 'none';
 }
 
+/** True is asserted, which is low at a TTL adapter's pin. */
+export interface ModemLines {
+  dtr: boolean;
+  rts: boolean;
+}
+
 /** A serial line to one board. Once the port itself is gone, its methods throw a `port-unavailable` JobError. */
 export interface ByteLink {
   readonly settings: Readonly<LineSettings>;
+  /** Something that makes the link slower than it could be. */
+  readonly warning?: string | undefined;
   write(bytes: Uint8Array): void;
   /** Resolves with `count` bytes, or at the time-out with those that have come. */
   read(count: number, timeoutMs: number): Promise<Buffer>;
   /** Takes what has arrived and was not read. */
   takePending(): Buffer;
+  /** May discard what is unsent or unread. */
+  setBaud(baud: number): Promise<void>;
+  setLines(lines: ModemLines): Promise<void>;
   close(): Promise<void>;
 }
 

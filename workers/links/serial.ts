@@ -1,7 +1,9 @@
 import { readSync, writeSync } from 'node:fs';
+import { readFile, realpath } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { autoDetect, type BindingPortInterface, type LinuxPortBinding } from '@serialport/bindings-cpp';
 import { JobError, messageOf } from '../../core/errors.js';
-import type { ByteLink, LineSettings } from './byte-link.js';
+import type { ByteLink, LineSettings, ModemLines } from './byte-link.js';
 import { Inbox } from './inbox.js';
 
 function openError(path: string, error: unknown): JobError {
@@ -24,15 +26,16 @@ function wouldBlock(error: unknown): boolean {
 }
 
 export async function openSerialLink(path: string, settings: LineSettings): Promise<ByteLink> {
-  try {
-    return new SerialLink(
-      path,
-      await autoDetect().open({ path, baudRate: settings.baud, parity: settings.parity }),
-      settings,
-    );
-  } catch (error) {
-    throw openError(path, error);
-  }
+  // Without HUPCL the lines stay as the exit steps leave them, and do not reset the board once more.
+  const options = { path, baudRate: settings.baud, parity: settings.parity, hupcl: false };
+  const port = await autoDetect()
+    .open(options)
+    .catch((error: unknown) => {
+      throw openError(path, error);
+    });
+  const link = new SerialLink(path, port, { ...settings });
+  await link.askForLowLatency();
+  return link;
 }
 
 /** On Unix the descriptor is used directly: the binding's own calls share four threads, which four ports can block. */
@@ -42,6 +45,8 @@ class SerialLink implements ByteLink {
   private readonly unix: LinuxPortBinding | undefined;
   private unsent: Buffer = Buffer.alloc(0);
   private writing = Promise.resolve();
+  private lowLatency = false;
+  warning: string | undefined;
 
   constructor(
     private readonly path: string,
@@ -72,6 +77,42 @@ class SerialLink implements ByteLink {
 
   takePending(): Buffer {
     return this.inbox.take();
+  }
+
+  /** An FTDI adapter holds each short reply for 16 ms unless told not to, which triples the time of a write. */
+  async askForLowLatency(): Promise<void> {
+    if (process.platform !== 'linux') return;
+    const device = await realpath(this.path).catch(() => this.path);
+    const latency = (): Promise<number> =>
+      readFile(`/sys/class/tty/${basename(device)}/device/latency_timer`, 'utf8').then(Number, () => 0);
+    if ((await latency()) <= 1) return;
+    this.lowLatency = true;
+    await this.setLines({ dtr: true, rts: true }).catch(() => (this.lowLatency = false));
+    if ((await latency()) > 1)
+      this.warning = `${this.path} refuses low latency, which slows programming. Set its latency_timer to 1.`;
+  }
+
+  async setBaud(baud: number): Promise<void> {
+    await this.port.update({ baudRate: baud }).catch((error: unknown) => {
+      throw new JobError(
+        'port-unavailable',
+        `${this.path} cannot be set to ${baud} baud: ${messageOf(error)}.`,
+        'Use another adapter, or a lower rate.',
+      );
+    });
+    this.settings.baud = baud;
+  }
+
+  /** Both are always named, since the binding asserts whichever is left out. */
+  async setLines({ dtr, rts }: ModemLines): Promise<void> {
+    const flags = { dtr, rts, lowLatency: this.lowLatency };
+    await this.port.set(flags).catch((error: unknown) => {
+      throw new JobError(
+        'port-unavailable',
+        `DTR and RTS of ${this.path} cannot be set: ${messageOf(error)}.`,
+        'Use an adapter that has them, or `entry: manual`.',
+      );
+    });
   }
 
   async close(): Promise<void> {

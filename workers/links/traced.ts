@@ -1,33 +1,28 @@
-import type { ByteLink, LineSettings } from './byte-link.js';
+import type { ByteLink } from './byte-link.js';
+import { LinkFilter } from './link-filter.js';
 
 export type Tracer = (direction: '>' | '<', bytes: Uint8Array) => void;
 
 /** Shows a tracer every byte that passes, discarded ones included. */
-export class TracedLink implements ByteLink {
+export class TracedLink extends LinkFilter {
   constructor(
-    private readonly link: ByteLink,
+    link: ByteLink,
     private readonly trace: Tracer,
-  ) {}
-
-  get settings(): LineSettings {
-    return this.link.settings;
+  ) {
+    super(link);
   }
 
-  write(bytes: Uint8Array): void {
+  override write(bytes: Uint8Array): void {
     this.trace('>', bytes);
     this.link.write(bytes);
   }
 
-  async read(count: number, timeoutMs: number): Promise<Buffer> {
+  override async read(count: number, timeoutMs: number): Promise<Buffer> {
     return this.received(await this.link.read(count, timeoutMs));
   }
 
-  takePending(): Buffer {
+  override takePending(): Buffer {
     return this.received(this.link.takePending());
-  }
-
-  close(): Promise<void> {
-    return this.link.close();
   }
 
   private received(bytes: Buffer): Buffer {

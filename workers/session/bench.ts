@@ -7,7 +7,15 @@ import { Refusal } from '../bootloaders/bootloader.js';
 import type { Target } from '../bootloaders/connection.js';
 import type { Chip } from './chip.js';
 import { eraseAll } from './erase.js';
-import { checkChipId, checkFlashSize, FactoryData, isReadProtected, readFlashKib, readUid } from './identify.js';
+import {
+  checkChipId,
+  checkFlashSize,
+  checkPartName,
+  FactoryData,
+  isReadProtected,
+  readFlashKib,
+  readUid,
+} from './identify.js';
 import { liftWriteProtection, unlock } from './protection.js';
 import { Tracker } from './tracker.js';
 import { Verifier } from './verify.js';
@@ -34,6 +42,7 @@ function withKnownChip<T>(
   const findings = noFindings();
   return withChip(target, part, { findings, tracker: new Tracker(findings.phases, onProgress) }, async (chip) => {
     await checkChipId(chip);
+    await checkPartName(chip, new FactoryData(chip));
     return work(chip);
   });
 }

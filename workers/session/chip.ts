@@ -5,7 +5,8 @@ import { CANCELLED, JobError } from '../../core/errors.js';
 import { cutAtMultiples, rangeOf } from '../../core/images/segments.js';
 import type { Findings } from '../../core/job.js';
 import type { Part } from '../../core/parts/part.js';
-import { isSetback, Refusal, type Bootloader } from '../bootloaders/bootloader.js';
+import { isNoAnswer, isSetback, Refusal, type Bootloader } from '../bootloaders/bootloader.js';
+import type { Connection } from '../bootloaders/connection.js';
 import type { Tracker } from './tracker.js';
 
 export const TRIES = 3;
@@ -27,12 +28,16 @@ export class Chip {
   touched = false;
 
   constructor(
-    readonly bootloader: Bootloader,
+    readonly connection: Connection,
     readonly part: Part,
     readonly findings: Findings,
     readonly tracker: Tracker,
     private readonly signal?: AbortSignal,
   ) {}
+
+  get bootloader(): Bootloader {
+    return this.connection.bootloader;
+  }
 
   /** A point at which stopping leaves a board that is untouched or does not boot. */
   stopIfCancelled(): void {
@@ -91,8 +96,20 @@ export class Chip {
     return this.agreed(formatAddress(range.address), () => this.read(range));
   }
 
+  /** Resets the board by the slot's entry steps. */
+  async reenter(): Promise<void> {
+    await this.connection.fixture.enter();
+    await this.bootloader.connect();
+  }
+
+  /** After a command that resets the chip. One that boots its program instead is fetched back, if the slot can. */
   async reconnect(patienceMs = 0): Promise<void> {
     await sleep(RESET_MS);
-    await this.bootloader.connect(patienceMs);
+    try {
+      await this.bootloader.connect(patienceMs);
+    } catch (error) {
+      if (!isNoAnswer(error) || !this.connection.fixture.canReset) throw error;
+      await this.reenter();
+    }
   }
 }

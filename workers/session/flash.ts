@@ -1,5 +1,5 @@
 import type { Range } from '../../core/address.js';
-import type { Segment } from '../../core/images/segments.js';
+import { rangeOf, type Segment } from '../../core/images/segments.js';
 import type { Bank } from '../../core/parts/part.js';
 import type { Settings } from '../../core/recipes/recipe.js';
 import type { WritePlan } from '../../core/recipes/write-plan.js';
@@ -38,6 +38,7 @@ export class Flasher {
       await writeBlock(this.chip, block);
       tracker.advance((index + 1) / body.blocks.length);
     }
+    await this.writeEeprom();
     if (part.readsBetweenWrites) await this.verify(body.spans);
     this.chip.stopIfCancelled();
     await beforeBoot();
@@ -46,7 +47,7 @@ export class Flasher {
       tracker.enter('write');
       for (const block of [...otp.blocks, ...boot.blocks]) await writeBlock(this.chip, block);
       await this.verify([...boot.spans, ...(part.readsBetweenWrites ? [] : body.spans)]);
-      await this.verify(otp.spans, new Verifier(this.chip, false));
+      await this.verify([...otp.spans, ...this.task.plan.eeprom.spans], new Verifier(this.chip, false));
     } catch (error) {
       if (!isNoAnswer(error)) await this.stopFromBooting();
       throw error;
@@ -84,6 +85,14 @@ export class Flasher {
     }
     await (settings.erase === 'all' ? eraseAll : erasePages)(chip, verifier, layout, plan.pages);
     return { ...plan, otp };
+  }
+
+  private async writeEeprom(): Promise<void> {
+    const { chip } = this;
+    for (const page of this.task.plan.eeprom.blocks) {
+      await chip.insist(() => chip.bootloader.erasePages([{ ...rangeOf(page), bank: 0, number: null }]));
+      await writeBlock(chip, page);
+    }
   }
 
   private async verify(spans: readonly Segment[], verifier = this.verifier): Promise<void> {

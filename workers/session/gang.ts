@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { InputError } from '../../core/errors.js';
+import { parseFixture, type FixtureConfig } from '../../core/fixture.js';
 import type { Image } from '../../core/images/image.js';
 import type { Outcome, Progress } from '../../core/job.js';
 import { LIMITS } from '../../core/limits.js';
@@ -8,7 +9,7 @@ import type { Part } from '../../core/parts/part.js';
 import { checkValues, type UnitValues } from '../../core/recipes/patches.js';
 import { compileProgram } from '../../core/recipes/program.js';
 import { settingsSchema, type SettingsInput } from '../../core/recipes/recipe.js';
-import { linkOfPort } from '../../core/station.js';
+import { linkOfPort } from '../../core/links/link.js';
 import { parseInput } from '../../core/validation.js';
 import type { Tracer } from '../links/traced.js';
 import { runSession } from './session.js';
@@ -18,6 +19,8 @@ export interface GangOptions {
   images: readonly Image[];
   ports: readonly string[];
   baud?: number;
+  /** `lines`, `entry` and `exit` as in a station file, for every port. */
+  fixture?: Partial<FixtureConfig>;
   /** As in a recipe. There are no sequences without the daemon. */
   settings?: Omit<SettingsInput, 'serial'>;
   /** What a board's `barcode`, `workOrder` and `{run}` patches get. */
@@ -61,6 +64,7 @@ export async function programBoards(options: GangOptions): Promise<BoardResult[]
     parseInput(settingsSchema, options.settings ?? {}, 'invalid-recipe', 'Settings'),
   );
 
+  const fixture = parseFixture(options.fixture ?? {});
   const boards = ports.map((port) => ({
     port,
     link: linkOfPort(port, options.baud),
@@ -75,7 +79,7 @@ export async function programBoards(options: GangOptions): Promise<BoardResult[]
         bind: async () => values,
         onProgress: (progress: Progress) => options.onProgress?.(port, progress),
       };
-      const outcome = await runSession(program, { link, trace: options.tracerFor?.(port) }, hooks);
+      const outcome = await runSession(program, { ...fixture, link, trace: options.tracerFor?.(port) }, hooks);
       const job = {
         id: randomUUID(),
         slot: port,

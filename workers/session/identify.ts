@@ -6,7 +6,7 @@ import { flashBase, flashSize } from '../../core/parts/geometry.js';
 import type { Bank, Part } from '../../core/parts/part.js';
 import { decodeCandidates } from '../../core/recipes/encodings.js';
 import { findMisfit, type Program } from '../../core/recipes/program.js';
-import { isSetback } from '../bootloaders/bootloader.js';
+import { isSetback, type ProtectionLevel } from '../bootloaders/bootloader.js';
 import type { Chip } from './chip.js';
 
 function wrongPart(message: string): JobError {
@@ -25,7 +25,18 @@ export async function checkChipId(chip: Chip): Promise<void> {
     throw wrongPart(`The chip answers with ID ${identity.chipId ?? 'none'}, which is not that of ${chip.part.name}.`);
 }
 
+/** What the chip says of its level, on the ROMs that say anything. */
+export async function reportedLevel(chip: Chip): Promise<ProtectionLevel> {
+  const { bootloader } = chip;
+  if (!bootloader.protectionLevel) return 'none';
+  return chip.agreed(
+    'the protection level',
+    async () => (await chip.unlessRefused(() => bootloader.protectionLevel!())) ?? 'none',
+  );
+}
+
 export async function isReadProtected(chip: Chip): Promise<boolean> {
+  if ((await reportedLevel(chip)) !== 'none') return true;
   return (
     (await chip.unlessRefused(() => chip.bootloader.read({ address: flashBase(chip.part), length: 4 }))) === undefined
   );
@@ -68,18 +79,37 @@ export class FactoryData {
   }
 }
 
-export async function readUid(chip: Chip, factory: FactoryData): Promise<string | null> {
+async function readUidBytes(chip: Chip, factory: FactoryData): Promise<Buffer | undefined> {
+  const { bootloader } = chip;
+  if (bootloader.readUid) return chip.agreed('the UID', () => chip.insist(() => bootloader.readUid!()));
   const pieces: Buffer[] = [];
   for (const range of chip.part.uid) {
     const piece = await factory.read(range);
-    if (!piece) return null;
+    if (!piece) return undefined;
     pieces.push(piece);
   }
-  const uid = Buffer.concat(pieces);
-  return isFilledWith(uid, 0x00) || isFilledWith(uid, 0xff) ? null : hexOfBytes(uid);
+  return Buffer.concat(pieces);
+}
+
+export async function readUid(chip: Chip, factory: FactoryData): Promise<string | null> {
+  const uid = await readUidBytes(chip, factory);
+  return !uid || isFilledWith(uid, 0x00) || isFilledWith(uid, 0xff) ? null : hexOfBytes(uid);
+}
+
+/** Where the chip keeps its own name, that tells apart the parts that one bootloader serves. */
+export async function checkPartName({ part }: Chip, factory: FactoryData): Promise<void> {
+  const name = /^[A-Z]{2}32[!-~]{4,}/.exec(
+    (part.nameRegister && (await factory.read(part.nameRegister)))?.toString('latin1') ?? '',
+  )?.[0];
+  if (name !== undefined && !name.startsWith(part.family))
+    throw wrongPart(`The chip calls itself ${name}, which is not a ${part.name}.`);
 }
 
 export async function readFlashKib({ sizeRegister }: Part, factory: FactoryData): Promise<number | undefined> {
+  if (sizeRegister?.holds === 'bytes') {
+    const kib = ((await factory.read({ address: sizeRegister.address, length: 4 }))?.readUInt32LE() ?? 0) / 1024;
+    return Number.isInteger(kib) && kib > 0 ? kib : undefined;
+  }
   const value = sizeRegister && (await factory.read({ address: sizeRegister.address, length: 2 }))?.readUInt16LE();
   if (value === undefined || value === 0xffff) return undefined;
   if (sizeRegister?.holds === 'l1-code') return [384, 256][value];

@@ -62,6 +62,7 @@ export async function setOptions(
     } catch (error) {
       if (!isSetback(error)) throw error;
     }
-    await chip.reconnect();
+    // Some chips load their options only at a reset from outside, or at power-up.
+    await (tries > 0 && chip.connection.fixture.canReset ? chip.reenter() : chip.reconnect());
   }
 }

@@ -6,7 +6,7 @@ import { acceptsSilence } from '../../core/recipes/program.js';
 import type { Settings } from '../../core/recipes/recipe.js';
 import { isNoAnswer, isSetback, Refusal } from '../bootloaders/bootloader.js';
 import { TRIES, type Chip } from './chip.js';
-import { checkChipId, isReadProtected } from './identify.js';
+import { checkChipId, isReadProtected, reportedLevel } from './identify.js';
 import { readOptionBlock, setOptions, writeOptionBlock } from './options.js';
 
 function unconfirmed(cause: string, hint = 'Treat the board as unprotected, and program it again.'): JobError {
@@ -23,6 +23,14 @@ function judgeSilence(acknowledged: boolean, settings: Settings): 'silence' {
   );
 }
 
+/** Some chips take up a new level only at their next reset, so a slot that can give one asks twice. */
+async function onceLoaded<T>(chip: Chip, ask: () => Promise<T>): Promise<T> {
+  const answer = await ask();
+  if (answer || !chip.connection.fixture.canReset) return answer;
+  await chip.reenter();
+  return ask();
+}
+
 /** Wipes a read-protected chip. */
 export async function unlock(chip: Chip): Promise<void> {
   for (let tries = 0; tries < TRIES && chip.bootloader.unprotect; tries++) {
@@ -35,7 +43,7 @@ export async function unlock(chip: Chip): Promise<void> {
     }
     await chip.reconnect(busyMs);
     await checkChipId(chip);
-    if (!(await isReadProtected(chip))) return;
+    if (await onceLoaded(chip, async () => !(await isReadProtected(chip)))) return;
     chip.findings.retries++;
   }
   throw new JobError(
@@ -92,19 +100,28 @@ export async function protectSectors(chip: Chip, settings: Settings): Promise<Fi
   }
 }
 
-async function requestLevel(chip: Chip, level: 'readout' | 'permanent'): Promise<void> {
-  if (level === 'readout') {
-    if (!chip.bootloader.protect) throw new Refusal('this bootloader has no such command');
-    return chip.bootloader.protect();
-  }
+type Level = 'readout' | 'permanent';
+
+async function requestLevel(chip: Chip, level: Level): Promise<void> {
   const { address, permanent } = chip.part.readProtection!;
-  return writeOptionBlock(chip, await readOptionBlock(chip), [{ address: address!, value: permanent[0]!, mask: 0xff }]);
+  if (level === 'permanent' && address !== undefined) {
+    return writeOptionBlock(chip, await readOptionBlock(chip), [{ address, value: permanent[0]!, mask: 0xff }]);
+  }
+  if (!chip.bootloader.protect) throw new Refusal('this bootloader has no such command');
+  return chip.bootloader.protect(level);
+}
+
+async function evidenceOf(chip: Chip, level: Level): Promise<'readback' | 'refusal' | undefined> {
+  if ((await reportedLevel(chip)) === level) return 'readback';
+  if (!(await isReadProtected(chip))) return undefined;
+  if (level === 'readout') return 'refusal';
+  throw unconfirmed('the chip refuses reads but still answers, which a permanently locked one would not');
 }
 
 export async function protectFromReading(
   chip: Chip,
   settings: Settings,
-  level: 'readout' | 'permanent',
+  level: Level,
 ): Promise<Findings['protection']> {
   for (let tries = 0; tries < TRIES; tries++) {
     let acknowledged = true;
@@ -116,13 +133,11 @@ export async function protectFromReading(
     }
     try {
       await chip.reconnect();
+      const confirmedBy = await onceLoaded(chip, () => evidenceOf(chip, level));
+      if (confirmedBy) return { level, confirmedBy };
     } catch (error) {
       if (!isNoAnswer(error)) throw error;
       return { level, confirmedBy: judgeSilence(acknowledged, settings) };
-    }
-    if (await isReadProtected(chip)) {
-      if (level === 'readout') return { level, confirmedBy: 'refusal' };
-      throw unconfirmed('the chip refuses reads but still answers, which a permanently locked one would not');
     }
     chip.findings.retries++;
   }

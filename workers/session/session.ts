@@ -8,6 +8,7 @@ import {
   type Progress,
   type Verdict,
 } from '../../core/job.js';
+import type { Bank } from '../../core/parts/part.js';
 import { buildUnitImage, type UnitValues } from '../../core/recipes/patches.js';
 import type { Program } from '../../core/recipes/program.js';
 import { planWrite, type WritePlan } from '../../core/recipes/write-plan.js';
@@ -17,6 +18,7 @@ import { Flasher } from './flash.js';
 import {
   checkChipId,
   checkFlashSize,
+  checkPartName,
   FactoryData,
   findLayout,
   isReadProtected,
@@ -25,11 +27,10 @@ import {
 } from './identify.js';
 import { setOptions } from './options.js';
 import { liftWriteProtection, protectFromReading, protectSectors, unlock } from './protection.js';
+import { Recovery } from './recovery.js';
+import { runSpecialCommands } from './special.js';
 import { Tracker } from './tracker.js';
 import { withChip } from './with-chip.js';
-import { SpoiltBlock } from './write.js';
-
-const MOST_FRESH_STARTS = 2;
 
 export interface SessionHooks {
   /** A protected board hides its UID. This is the chance to refuse it on what is known, before it is wiped. */
@@ -49,8 +50,11 @@ export async function runSession(program: Program, target: Target, hooks: Sessio
   let connected: Chip | undefined;
   let verdict: Verdict = { state: 'passed', error: null };
   try {
-    await withChip(target, program.part, { findings, tracker, signal: hooks.signal }, (chip) =>
-      programChip((connected = chip), program, hooks),
+    await withChip(
+      target,
+      program.part,
+      { findings, tracker, settings: program.settings, signal: hooks.signal },
+      (chip) => programChip((connected = chip), program, hooks),
     );
   } catch (error) {
     verdict = verdictOf(error instanceof InputError ? new JobError('recipe-unfit', error.message, error.hint) : error);
@@ -65,24 +69,16 @@ async function programChip(chip: Chip, program: Program, hooks: SessionHooks): P
   const { findings, tracker, part } = chip;
   const { settings } = program;
 
-  tracker.enter('identify');
-  await checkChipId(chip);
-  const wiped = await isReadProtected(chip);
-  if (wiped) await unlockIfAllowed(chip, program, hooks);
-  const factory = new FactoryData(chip);
-  findings.uid = await readUid(chip, factory);
-  await checkFlashSize(chip, factory);
-  const layout = await findLayout(chip, program, factory);
-
-  const uid = settings.ignoreUid ? null : findings.uid;
-  const trace = uid === null ? await readSerialTrace(chip, program) : { serials: [] };
+  const recovery = new Recovery(chip);
+  const { layout, identity } = await recovery.surviving(() => identify(chip, program, hooks));
   chip.stopIfCancelled();
-  const values = (await hooks.bind?.({ uid, wiped, ...trace })) ?? { at: new Date() };
+  const values = (await hooks.bind?.(identity)) ?? { at: new Date() };
   const image = buildUnitImage(program, { ...values, uid: findings.uid });
   findings.patches = image.patches;
   findings.crc32 = crc32Of(image.segments);
 
   if (settings.onProtected === 'unlock') await liftWriteProtection(chip);
+  await runSpecialCommands(chip, settings, 'before');
   const plan = planWrite(program, image.segments, layout);
   const flasher = new Flasher(chip, { plan, layout, settings, secrets: image.secrets });
   let optionsChanged = false;
@@ -93,13 +89,37 @@ async function programChip(chip: Chip, program: Program, hooks: SessionHooks): P
   };
   // Setting options resets the chip, and some come back to their bootloader only while they have no vector table.
   const optionsEarly = part.bootsWhenProgrammed;
-  const verifiedBy = await withFreshStarts(() => flasher.run(optionsEarly ? applyOptions : async () => {}));
+  if (settings.maxBaud !== undefined) await recovery.speedUp(settings.maxBaud);
+  const verifiedBy = await recovery.surviving(() => flasher.run(optionsEarly ? applyOptions : async () => {}));
   if (!optionsEarly) await applyOptions();
-  if (optionsChanged) await flasher.spotCheck();
+  await runSpecialCommands(chip, settings, 'after');
+  if (optionsChanged || settings.special.length > 0) await flasher.spotCheck();
   findings.verifiedBy = verifiedBy;
 
   await protect(chip, program);
   await finish(chip, program, plan);
+}
+
+async function identify(
+  chip: Chip,
+  program: Program,
+  hooks: SessionHooks,
+): Promise<{ layout: readonly Bank[]; identity: BoardIdentity }> {
+  const { findings, tracker } = chip;
+  tracker.enter('identify');
+  await checkChipId(chip);
+  if (await isReadProtected(chip)) {
+    await checkPartName(chip, new FactoryData(chip));
+    await unlockIfAllowed(chip, program, hooks);
+  }
+  const factory = new FactoryData(chip);
+  await checkPartName(chip, factory);
+  findings.uid = await readUid(chip, factory);
+  await checkFlashSize(chip, factory);
+  const layout = await findLayout(chip, program, factory);
+  const uid = program.settings.ignoreUid ? null : findings.uid;
+  const trace = uid === null ? await readSerialTrace(chip, program) : { serials: [] };
+  return { layout, identity: { uid, wiped: chip.touched, ...trace } };
 }
 
 async function unlockIfAllowed(chip: Chip, { settings }: Program, hooks: SessionHooks): Promise<void> {
@@ -117,16 +137,6 @@ async function unlockIfAllowed(chip: Chip, { settings }: Program, hooks: Session
   chip.tracker.enter('identify');
 }
 
-async function withFreshStarts<T>(flash: () => Promise<T>): Promise<T> {
-  for (let starts = 0; ; starts++) {
-    try {
-      return await flash();
-    } catch (error) {
-      if (!(error instanceof SpoiltBlock) || starts === MOST_FRESH_STARTS) throw error;
-    }
-  }
-}
-
 async function protect(chip: Chip, { settings }: Program): Promise<void> {
   if (settings.writeProtect.length === 0 && settings.protect === 'none') return;
   chip.tracker.enter('protect');
@@ -141,7 +151,8 @@ async function finish(chip: Chip, { settings }: Program, plan: WritePlan): Promi
   const entry = plan.boot.spans[0]?.address;
   chip.tracker.enter('finish');
   const outOfReach = findings.protection !== null || findings.writeProtection?.confirmedBy === 'silence';
-  if (settings.finish === 'stay' || outOfReach || entry === undefined) return;
+  const leftToFixture = settings.finish === 'reset' && chip.connection.fixture.hasExit;
+  if (settings.finish === 'stay' || outOfReach || leftToFixture || entry === undefined) return;
   await chip.bootloader
     .start?.(entry)
     .catch(() => findings.warnings.push('The chip did not acknowledge the start of its program.'));

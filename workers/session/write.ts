@@ -1,16 +1,23 @@
 import { formatAddress } from '../../core/address.js';
 import { JobError } from '../../core/errors.js';
-import { cutAtMultiples, isFilledWith, overlay, rangeOf, type Segment } from '../../core/images/segments.js';
+import {
+  cutAtMultiples,
+  firstDifference,
+  isFilledWith,
+  overlay,
+  rangeOf,
+  type Segment,
+} from '../../core/images/segments.js';
 import { stageOf, type Stage } from '../../core/recipes/write-plan.js';
 import { isSetback, Refusal } from '../bootloaders/bootloader.js';
 import { TRIES, unreliableLink, type Chip } from './chip.js';
 
 /** A block holds neither its data nor nothing, or cannot be looked at. Only a new erase makes it writable again. */
 export class SpoiltBlock extends JobError {
-  constructor(address: number) {
+  constructor(code: 'verify-mismatch' | 'write-refused', address: number) {
     super(
-      'write-refused',
-      `The write at ${formatAddress(address)} did not complete.`,
+      code,
+      `${formatAddress(address)} did not take its data.`,
       'Check the contacts and the supply voltage. If it recurs there, replace the chip.',
     );
   }
@@ -25,10 +32,11 @@ export async function writeBlock(chip: Chip, block: Segment): Promise<void> {
     } catch (error) {
       if (!isSetback(error)) throw error;
       chip.findings.retries++;
-      if (!chip.part.readsBetweenWrites) throw new SpoiltBlock(block.address);
+      if (!chip.part.readsBetweenWrites) throw new SpoiltBlock('write-refused', block.address);
       const found = await chip.readAgreed(rangeOf(block));
       if (found.equals(block.data)) return;
-      if (!isFilledWith(found, chip.part.erasedValue)) throw new SpoiltBlock(block.address);
+      if (!isFilledWith(found, chip.part.erasedValue))
+        throw new SpoiltBlock('verify-mismatch', block.address + firstDifference(block.data, found));
       if (tries < TRIES) continue;
       if (!(error instanceof Refusal))
         throw unreliableLink(`${error.message}, writing ${formatAddress(block.address)}`);

@@ -1,4 +1,5 @@
-import type { Slot } from '../../core/station.js';
+import { kindOf } from '../../core/links/link.js';
+import type { Slot, Station } from '../../core/station.js';
 import type { StoreAddress } from '../../store/database.js';
 
 /** What the supervisor gives a child process to do. */
@@ -12,4 +13,18 @@ export interface Assignment {
 /** Connections for the records of a process with this many slots. They are held only for the moment of a commit. */
 export function recordConnections(slots: number): number {
   return Math.min(slots + 1, 4);
+}
+
+/** The station's enabled slots, as evenly as may be over the fewest processes. */
+export function groupsOf({ slots, slotsPerProcess }: Station): Slot[][] {
+  const kindred = new Map<string, Slot[]>();
+  for (const slot of slots.filter(({ enabled }) => enabled)) {
+    const key = kindOf(slot.link).processGroup?.(slot.link) ?? '';
+    kindred.set(key, [...(kindred.get(key) ?? []), slot]);
+  }
+  return [...kindred.values()].flatMap((group) => {
+    const count = kindOf(group[0]!.link).staysTogether ? 1 : Math.ceil(group.length / slotsPerProcess);
+    const edge = (i: number): number => Math.ceil((i * group.length) / count);
+    return Array.from({ length: count }, (_, i) => group.slice(edge(i), edge(i + 1)));
+  });
 }

@@ -34,7 +34,7 @@ export class SlotHost {
     const spool = (this.spool = new Spool(path.join(dataDir, 'spool'), database));
     const programs = new Programs(database, path.join(dataDir, 'firmware'));
     const onProgress = (progress: JobProgress): void => void this.progress.set(progress.job, progress);
-    this.doorbells = new Doorbells(store, slots.length, log);
+    this.doorbells = new Doorbells(store, log);
     this.workers = slots.map(
       (slot) =>
         new SlotWorker(slot, { station, database, programs, spool, onProgress }, log.child({ slot: slot.name })),

@@ -8,7 +8,7 @@ import { QUEUE_CONNECTIONS } from '../../store/doorbells.js';
 import { requireConnections } from '../../store/migrate.js';
 import { holdStation } from '../../store/station-lock.js';
 import { markOffline, registerStation } from '../../store/stations.js';
-import { recordConnections, type Assignment } from './assignment.js';
+import { groupsOf, recordConnections, type Assignment } from './assignment.js';
 
 export type ToChild = 'stop' | (Assignment & { logLevel: string });
 export type FromChild = 'listening' | 'ready' | 'pulse';
@@ -30,13 +30,6 @@ export interface Supervisor {
   ready: Promise<unknown>;
   /** Lets running boards finish. */
   stop(): Promise<void>;
-}
-
-function groupsOf({ slots, slotsPerProcess }: Station): Slot[][] {
-  const enabled = slots.filter((slot) => slot.enabled);
-  const count = Math.ceil(enabled.length / slotsPerProcess);
-  const size = Math.ceil(enabled.length / count);
-  return Array.from({ length: count }, (_, i) => enabled.slice(i * size, (i + 1) * size));
 }
 
 /** Keeps one child process alive for a group of slots. */
@@ -125,9 +118,7 @@ export async function superviseStation(options: SupervisorOptions): Promise<Supe
   const database = new Database(openPool(store.database, 1, log));
   const release = (): Promise<unknown> => Promise.all([database.pool.end(), lock.close()]);
   try {
-    const perGroup = groups.map(
-      ({ length }) => recordConnections(length) + (store.redisUrl ? 0 : length + QUEUE_CONNECTIONS),
-    );
+    const perGroup = groups.map(({ length }) => recordConnections(length) + (store.redisUrl ? 0 : QUEUE_CONNECTIONS));
     await requireConnections(
       store.database,
       perGroup.reduce((sum, count) => sum + count, 1),

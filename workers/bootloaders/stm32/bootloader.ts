@@ -1,10 +1,10 @@
 import { hex, holds, type Range } from '../../../core/address.js';
 import { stm32Crc32 } from '../../../core/crc.js';
 import type { Segment } from '../../../core/images/segments.js';
-import { flashSize, type Page } from '../../../core/parts/geometry.js';
+import type { Page } from '../../../core/parts/geometry.js';
 import type { Part } from '../../../core/parts/part.js';
 import { isSetback, noAnswer, Refusal, type Bootloader, type ChipIdentity } from '../bootloader.js';
-import { checksumTimeoutMs, eraseTimeoutMs, OPTION_WRITE_MS, writeTimeoutMs } from '../timeouts.js';
+import { checksumTimeoutMs, eraseTimeoutMs, OPTION_WRITE_MS, wipeTimeoutMs, writeTimeoutMs } from '../timeouts.js';
 import { Opcode, type Stm32Commands } from './commands.js';
 
 /** Lists this long suit every known ROM; one that refuses them gets half as many. */
@@ -28,7 +28,7 @@ export class Stm32Bootloader implements Bootloader {
   private checksumUnit: 1 | 4 | undefined;
 
   constructor(
-    private readonly commands: Stm32Commands,
+    protected readonly commands: Stm32Commands,
     private readonly part: Part,
   ) {}
 
@@ -71,14 +71,11 @@ export class Stm32Bootloader implements Bootloader {
   }
 
   eraseAll(): Promise<void> {
-    return this.erase('all', eraseTimeoutMs(this.part, [flashSize(this.part)]));
+    return this.erase('all', wipeTimeoutMs(this.part));
   }
 
   eraseBank(bank: number): Promise<void> {
-    return this.commands.extendedErase(
-      bank === 0 ? 'bank1' : 'bank2',
-      eraseTimeoutMs(this.part, [flashSize(this.part)]),
-    );
+    return this.commands.extendedErase(bank === 0 ? 'bank1' : 'bank2', wipeTimeoutMs(this.part));
   }
 
   async erasePages(pages: readonly Page[]): Promise<void> {
@@ -123,7 +120,7 @@ export class Stm32Bootloader implements Bootloader {
 
   async unprotect(): Promise<number> {
     // The ACK comes before the erase on some ROMs and after it on others, so both waits get the full time.
-    const wipeMs = Math.max(LEAST_UNPROTECT_MS, eraseTimeoutMs(this.part, [flashSize(this.part)]));
+    const wipeMs = Math.max(LEAST_UNPROTECT_MS, wipeTimeoutMs(this.part));
     await this.commands.readoutUnprotect(wipeMs);
     return wipeMs;
   }

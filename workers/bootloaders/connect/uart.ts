@@ -1,0 +1,46 @@
+import type { UartConfig } from '../../../core/links/uart.js';
+import type { Part } from '../../../core/parts/part.js';
+import type { Settings } from '../../../core/recipes/recipe.js';
+import type { ByteLink } from '../../links/byte-link.js';
+import { openUart, type UartOpener } from '../../links/uart.js';
+import type { Bootloader } from '../bootloader.js';
+import { Ciu32Bootloader } from '../ciu32/bootloader.js';
+import { Ciu32Port } from '../ciu32/port.js';
+import { Cw32Bootloader } from '../isp65/cw32.js';
+import { Hc32Bootloader } from '../isp65/hc32.js';
+import { Isp65Port } from '../isp65/port.js';
+import { Ft32UartBootloader, Stm32UartBootloader } from '../stm32/uart-bootloaders.js';
+import { wrongLink, type BusConnection, type Request } from './bus-connection.js';
+
+export interface UartOpeners {
+  uart?: UartOpener;
+}
+
+const DRIVERS: Partial<
+  Record<Part['protocol'], (link: ByteLink, part: Part, settings: Partial<Settings>) => Bootloader>
+> = {
+  stm32: (link, part) => new Stm32UartBootloader(link, part),
+  ft32: (link, part) => new Ft32UartBootloader(link, part),
+  cw32: (link, part, settings) => new Cw32Bootloader(new Isp65Port(link), part, settings),
+  hc32: (link, part) => new Hc32Bootloader(new Isp65Port(link), part),
+  ciu32: (link, part) => new Ciu32Bootloader(new Ciu32Port(link), part),
+};
+
+export async function connectUart({
+  link,
+  part,
+  settings,
+  trace,
+  openers,
+}: Request<UartConfig, UartOpeners>): Promise<BusConnection> {
+  const driver = DRIVERS[part.protocol];
+  if (!driver) throw wrongLink(part, link.type);
+  const uart = await openUart(link, part.parity, trace, openers?.uart);
+  return {
+    bootloader: driver(uart, part, settings),
+    uart,
+    homeSpeed: link.baud,
+    warning: uart.warning,
+    close: () => uart.close(),
+  };
+}

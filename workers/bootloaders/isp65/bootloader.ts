@@ -1,0 +1,106 @@
+import type { Range } from '../../../core/address.js';
+import { x25Crc16 } from '../../../core/crc.js';
+import { JobError } from '../../../core/errors.js';
+import { cutAtMultiples, type Segment } from '../../../core/images/segments.js';
+import type { Page } from '../../../core/parts/geometry.js';
+import type { Part } from '../../../core/parts/part.js';
+import { CRC16_SPAN, Refusal, type Bootloader, type ChipIdentity, type ProtectionLevel } from '../bootloader.js';
+import { OPTION_WRITE_MS, wipeTimeoutMs } from '../timeouts.js';
+import { familyOfQuery, type Isp65Port } from './port.js';
+
+const BLANK_CHECK = 0x22;
+const ONLY_ASK = 0x55;
+
+/** What CW32 and HC32 do alike. Their opcodes differ, and stay in their own files. */
+export abstract class Isp65Bootloader implements Bootloader {
+  protected abstract readonly family: 'cw32' | 'hc32';
+  protected abstract readonly levelOpcode: number;
+  /** The chip's base address, when it is known. */
+  protected base: number | undefined;
+  protected queryReply: Buffer = Buffer.alloc(0);
+
+  constructor(
+    protected readonly port: Isp65Port,
+    protected readonly part: Part,
+  ) {}
+
+  abstract identify(): Promise<ChipIdentity>;
+  abstract read(range: Range): Promise<Buffer>;
+  abstract write(block: Segment): Promise<void>;
+  abstract eraseAll(): Promise<void>;
+  abstract erasePage(page: Range): Promise<void>;
+  abstract crc(range: Range): Promise<number | undefined>;
+
+  async connect(patienceMs = 0): Promise<void> {
+    this.base = undefined;
+    this.queryReply = Buffer.alloc(0);
+    await this.port.connect(patienceMs);
+  }
+
+  async erasePages(pages: readonly Page[]): Promise<void> {
+    for (const page of pages) await this.erasePage(page);
+  }
+
+  async checksumMatches(expected: Segment): Promise<boolean | undefined> {
+    for (const { address, data } of cutAtMultiples(expected, CRC16_SPAN)) {
+      const crc = await this.crc({ address, length: data.length });
+      const matches =
+        crc === undefined ? (await this.read({ address, length: data.length })).equals(data) : crc === x25Crc16(data);
+      if (!matches) return false;
+    }
+    return true;
+  }
+
+  async blankCheck(): Promise<void> {
+    await this.command([BLANK_CHECK], 0, wipeTimeoutMs(this.part));
+  }
+
+  async protectionLevel(): Promise<ProtectionLevel> {
+    const level = await this.setLevel(ONLY_ASK);
+    return level === 0 ? 'none' : level === 3 ? 'permanent' : 'readout';
+  }
+
+  async protect(level: 'readout' | 'permanent'): Promise<void> {
+    try {
+      await this.setLevel(level === 'readout' ? 1 : 3, OPTION_WRITE_MS);
+    } catch (error) {
+      // Some chips have no level 1. Level 2 also cuts off SWD, but the bootloader can still undo it.
+      if (!(error instanceof Refusal) || level !== 'readout') throw error;
+      await this.setLevel(2, OPTION_WRITE_MS);
+    }
+  }
+
+  async unprotect(): Promise<number> {
+    await this.setLevel(0, wipeTimeoutMs(this.part));
+    return wipeTimeoutMs(this.part);
+  }
+
+  protected async query(): Promise<boolean> {
+    this.queryReply = await this.port.query();
+    return familyOfQuery(this.queryReply) === this.family;
+  }
+
+  /** Nothing but Query goes to a chip that has not shown, since it was last connected, that it is of this family. */
+  protected async command(body: readonly number[], replyLength: number, timeoutMs?: number): Promise<Buffer> {
+    if (familyOfQuery(this.queryReply) !== this.family && !(await this.query())) {
+      throw new JobError(
+        'wrong-part',
+        `The chip is not a ${this.family.toUpperCase()}.`,
+        'Check the board against the part that the recipe names.',
+      );
+    }
+    return this.port.exchange(body, replyLength, timeoutMs);
+  }
+
+  /** A base that may or may not have been taken is set again. */
+  protected async moveBase(base: number, request: readonly number[]): Promise<void> {
+    if (this.base === base) return;
+    this.base = undefined;
+    await this.command(request, 0);
+    this.base = base;
+  }
+
+  private async setLevel(level: number, timeoutMs?: number): Promise<number> {
+    return (await this.command([this.levelOpcode, level], 1, timeoutMs))[0]!;
+  }
+}

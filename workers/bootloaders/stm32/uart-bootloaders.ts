@@ -1,0 +1,38 @@
+import type { Part } from '../../../core/parts/part.js';
+import type { ByteLink } from '../../links/byte-link.js';
+import { COMMON_BAUDS, type ProtectionLevel } from '../bootloader.js';
+import { Stm32Bootloader } from './bootloader.js';
+import { Stm32Commands } from './commands.js';
+import { UsartFraming } from './usart.js';
+
+/** On a UART the ROM measures the rate of the first byte after a reset, and keeps it until the next. */
+export class Stm32UartBootloader extends Stm32Bootloader {
+  readonly speedNeedsReset = true;
+
+  constructor(
+    private readonly link: ByteLink,
+    part: Part,
+  ) {
+    super(new Stm32Commands(new UsartFraming(link)), part);
+  }
+
+  speeds(): number[] {
+    return COMMON_BAUDS;
+  }
+
+  async setSpeed(baud: number): Promise<void> {
+    await this.link.setBaud(baud);
+    await this.connect();
+  }
+}
+
+export class Ft32UartBootloader extends Stm32UartBootloader {
+  /** Its note allows no more than 115200 baud. */
+  override speeds(): number[] {
+    return [];
+  }
+
+  async protectionLevel(): Promise<ProtectionLevel> {
+    return (await this.commands.getVersion()).readUInt16BE(1) === 0x0101 ? 'readout' : 'none';
+  }
+}

@@ -1,0 +1,116 @@
+import { JobError } from '../../core/errors.js';
+import { isNoAnswer, isSetback, Refusal } from '../bootloaders/bootloader.js';
+import type { Chip } from './chip.js';
+import { checkChipId, FactoryData, readUid } from './identify.js';
+import { SpoiltBlock } from './write.js';
+
+export const MOST_RESETS = 2;
+const MOST_FRESH_STARTS = 2;
+/** Exchanges that must all come through at the first try before a new rate is trusted. */
+const SPEED_PROBES = 3;
+
+function blamesLink(error: unknown): boolean {
+  return (
+    isSetback(error) ||
+    (error instanceof JobError &&
+      ['no-answer', 'link-unreliable', 'identity-unreadable', 'write-refused'].includes(error.code)) ||
+    error instanceof SpoiltBlock
+  );
+}
+
+/** Decides how fast to talk, and what to try when a step fails: a lower rate, a reset, or simply a fresh start. */
+export class Recovery {
+  private freshStarts = 0;
+  private raised = false;
+
+  constructor(private readonly chip: Chip) {}
+
+  /** Runs a step that can be begun again from nothing. */
+  async surviving<T>(step: () => Promise<T>): Promise<T> {
+    for (let mend: (() => Promise<void>) | undefined; ;) {
+      try {
+        await mend?.();
+        return await step();
+      } catch (error) {
+        mend = this.remedyFor(error);
+        if (!mend) throw error;
+      }
+    }
+  }
+
+  /** Changes to the highest rate up to `limit` that the chip takes and the line carries. */
+  async speedUp(limit: number): Promise<void> {
+    const { bootloader, connection, findings } = this.chip;
+    const { homeSpeed = Infinity, fixture } = connection;
+    if (bootloader.speedNeedsReset && !fixture.canReset) return;
+    let failures = 0;
+    for (const speed of (bootloader.speeds?.() ?? []).filter(
+      (candidate) => candidate <= limit && candidate > homeSpeed,
+    )) {
+      try {
+        this.raised = true;
+        await this.changeSpeed(speed);
+        for (let i = 0; i < SPEED_PROBES; i++)
+          await bootloader.read({ address: this.chip.part.flash[0]!.address, length: this.chip.part.maxTransfer });
+        findings.baud = speed;
+        return;
+      } catch (error) {
+        if (!blamesLink(error)) throw error;
+        if (error instanceof Refusal && !bootloader.speedNeedsReset) continue;
+        await this.slowDown();
+        if (++failures === 2) return;
+      }
+    }
+    this.raised = false;
+  }
+
+  private remedyFor(error: unknown): (() => Promise<void>) | undefined {
+    const { connection, findings } = this.chip;
+    if (this.raised && blamesLink(error)) return () => this.slowDown();
+    if (isNoAnswer(error) && connection.fixture.canReset && findings.resets < MOST_RESETS) return () => this.restart();
+    return error instanceof SpoiltBlock && this.freshStarts++ < MOST_FRESH_STARTS ? async () => {} : undefined;
+  }
+
+  private async changeSpeed(speed: number): Promise<void> {
+    const { bootloader, connection } = this.chip;
+    if (bootloader.speedNeedsReset) await connection.fixture.enter();
+    await bootloader.setSpeed!(speed);
+    if (bootloader.speedNeedsReset) await this.requireSameChip();
+  }
+
+  private async slowDown(): Promise<void> {
+    const { bootloader, connection, findings } = this.chip;
+    this.raised = false;
+    findings.baud = connection.homeSpeed!;
+    const warning = `A higher rate proved unreliable; a lower one was used.`;
+    if (!findings.warnings.includes(warning)) findings.warnings.push(warning);
+    // The request to slow down must itself cross the bad line, so it may take several tries.
+    for (let tries = 0; tries < 5; tries++) {
+      try {
+        return await this.changeSpeed(connection.homeSpeed!);
+      } catch (error) {
+        if (!blamesLink(error)) throw error;
+        if (isNoAnswer(error)) break;
+      }
+    }
+    await (connection.fixture.canReset ? this.restart() : bootloader.connect());
+  }
+
+  private async restart(): Promise<void> {
+    this.chip.findings.resets++;
+    await this.chip.reenter();
+    await this.requireSameChip();
+  }
+
+  /** A link that came back may have another board on it. */
+  private async requireSameChip(): Promise<void> {
+    const { chip } = this;
+    await checkChipId(chip);
+    if (chip.findings.uid === null || (await readUid(chip, new FactoryData(chip))) === chip.findings.uid) return;
+    throw new JobError(
+      'identity-conflict',
+      'The board was exchanged in the middle of its job.',
+      'Program both boards again.',
+    );
+  }
+}

@@ -1,0 +1,30 @@
+import { hex, hexOfBytes } from '../../core/address.js';
+import { JobError } from '../../core/errors.js';
+import type { Settings } from '../../core/recipes/recipe.js';
+import { isSetback } from '../bootloaders/bootloader.js';
+import type { Chip } from './chip.js';
+
+/** What these commands do is the ROM's own business, and may be final. So each is sent once, and never repeated. */
+export async function runSpecialCommands(chip: Chip, settings: Settings, when: 'before' | 'after'): Promise<void> {
+  for (const { opcode, data = '', extended, expect, resets } of settings.special.filter((step) => step.when === when)) {
+    const name = `0x${hex(opcode, 4)}`;
+    const fail = (cause: string): JobError =>
+      new JobError(
+        'special-failed',
+        `Special command ${name} ${cause}.`,
+        "Compare it with the chip's section of AN2606.",
+      );
+    if (!chip.bootloader.special) throw fail('does not exist in this bootloader');
+    chip.tracker.enter('options');
+    chip.touched = true;
+    const reply = await chip.bootloader
+      .special(opcode, Buffer.from(data, 'hex'), extended === undefined ? undefined : Buffer.from(extended, 'hex'))
+      .catch((error: unknown) => {
+        throw isSetback(error) ? fail(`failed: ${error.message}`) : error;
+      });
+    const status = hexOfBytes(reply.status);
+    chip.findings.special.push({ opcode: name, data: hexOfBytes(reply.data), status });
+    if (expect !== undefined && status !== expect) throw fail(`answered with status "${status}", not "${expect}"`);
+    if (resets) await chip.reconnect();
+  }
+}
