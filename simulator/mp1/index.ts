@@ -1,0 +1,10 @@
+export { Mp1Board, type Mp1BoardOptions } from './board.js';
+export { mp1FaultSchema, type Mp1Fault } from './faults.js';
+export type { OtpWord } from './fuses.js';
+export { makeFip, makeStm32Image } from './images.js';
+export type { Mp1Chip, StageName } from './phases.js';
+export type { Mp1State } from './soc.js';
+export type { PhaseEntry, ReceivedImage } from './stage.js';
+export { SimulatedMp1Port } from './uart/port.js';
+export { MP1_VARIANTS, type Mp1VariantCase } from './variant-cases.js';
+export { mp1VariantsSchema, type Mp1Variants } from './variants.js';
