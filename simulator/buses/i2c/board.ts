@@ -66,6 +66,7 @@ export class I2cBoard extends BusBoard<I2cVariants> {
   /** The address phase, with the stretching that follows it. */
   private async select(address: number): Promise<I2cStep> {
     const { clock } = this.context;
+    if (address > 0x7f) throw new RangeError('An I2C address has 7 bits. To look at memory, use `peek`.');
     if (address !== this.address) throw new I2cNack(address);
     this.resetIfHostIsLate();
     const { routine, step } = this;

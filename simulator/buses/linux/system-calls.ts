@@ -26,8 +26,8 @@ export function systemCalls(): SystemCalls {
   const library = (createRequire(import.meta.url)('koffi') as typeof Koffi).load(null);
   return (loaded = {
     socket: library.func('int socket(int, int, int)'),
-    setsockopt: library.func('int setsockopt(int, int, int, void *, unsigned)'),
-    bind: library.func('int bind(int, void *, unsigned)'),
+    setsockopt: library.func('int setsockopt(int, int, int, void *, unsigned int)'),
+    bind: library.func('int bind(int, void *, unsigned int)'),
     poll: library.func('int poll(void *, unsigned long, int)'),
   });
 }
