@@ -48,6 +48,8 @@ export interface ChipIdentity {
  * A command that resets the chip leaves it to the session to connect again.
  */
 export interface Bootloader {
+  /** How often a command is worth trying, on a link where losing one is normal. */
+  readonly tries?: number;
   /** `patienceMs` is extra time for a chip that is busy or restarting. */
   connect(patienceMs?: number): Promise<void>;
   identify(): Promise<ChipIdentity>;

@@ -39,6 +39,10 @@ export class Chip {
     return this.connection.bootloader;
   }
 
+  get tries(): number {
+    return this.bootloader.tries ?? TRIES;
+  }
+
   /** A point at which stopping leaves a board that is untouched or does not boot. */
   stopIfCancelled(): void {
     if (this.signal?.aborted) throw this.signal.reason instanceof JobError ? this.signal.reason : CANCELLED;
@@ -52,7 +56,7 @@ export class Chip {
         this.findings.retries += tries - 1;
         return result;
       } catch (error) {
-        if (!isSetback(error) || tries === TRIES) throw error;
+        if (!isSetback(error) || tries === this.tries) throw error;
       }
     }
   }

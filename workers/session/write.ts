@@ -10,7 +10,7 @@ import {
 } from '../../core/images/segments.js';
 import { stageOf, type Stage } from '../../core/recipes/write-plan.js';
 import { isSetback, Refusal } from '../bootloaders/bootloader.js';
-import { TRIES, unreliableLink, type Chip } from './chip.js';
+import { unreliableLink, type Chip } from './chip.js';
 
 /** A block holds neither its data nor nothing, or cannot be looked at. Only a new erase makes it writable again. */
 export class SpoiltBlock extends JobError {
@@ -37,7 +37,7 @@ export async function writeBlock(chip: Chip, block: Segment): Promise<void> {
       if (found.equals(block.data)) return;
       if (!isFilledWith(found, chip.part.erasedValue))
         throw new SpoiltBlock('verify-mismatch', block.address + firstDifference(block.data, found));
-      if (tries < TRIES) continue;
+      if (tries < chip.tries) continue;
       if (!(error instanceof Refusal))
         throw unreliableLink(`${error.message}, writing ${formatAddress(block.address)}`);
       throw new JobError(
