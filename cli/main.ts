@@ -12,6 +12,7 @@ const COMMANDS: Record<string, Loader> = {
   serve: () => import('./commands/serve.js'),
   worker: () => import('./commands/worker.js'),
   ports: () => import('./commands/ports.js'),
+  discover: () => import('./commands/discover.js'),
   run: () => import('./commands/run.js'),
   trace: () => import('./commands/trace.js'),
   yield: () => import('./commands/yield.js'),

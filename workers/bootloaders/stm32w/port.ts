@@ -1,0 +1,110 @@
+import type { PacketLink } from '../../links/radio/peer.js';
+import { Glitch, noAnswer, Refusal } from '../bootloader.js';
+
+export const ACK = 0x79;
+export const NACK = 0x1f;
+
+export const COMMAND = {
+  get: 0x00,
+  getVersion: 0x01,
+  getId: 0x02,
+  read: 0x11,
+  go: 0x21,
+  write: 0x31,
+  writeIncremental: 0x36,
+  erase: 0x43,
+};
+
+/** A reply takes a few milliseconds. Giving up on one too early costs a retry and nothing else. */
+const REPLY_MS = 250;
+/** A target counts as gone when it has been silent for this many probes, and also for this long. */
+const SILENT_PROBES = 8;
+const SILENT_MS = 1500;
+const MOST_GARBLED_PROBES = 32;
+
+/**
+ * Wrong as a command, an address, a length, a block and a page list alike, so it ends whatever the target is in the
+ * middle of. Get ID would not do: as a block or a list it is too short, and a target may fill it up with old bytes.
+ */
+const SPOILER = Buffer.of(0x00, 0x7f, 0x00, 0x00, 0x00);
+
+export function complemented(byte: number): Buffer {
+  return Buffer.of(byte, byte ^ 0xff);
+}
+
+export function withXor(...bytes: number[]): Buffer {
+  return Buffer.of(
+    ...bytes,
+    bytes.reduce((sum, byte) => sum ^ byte),
+  );
+}
+
+function isNack(reply: Buffer): boolean {
+  return reply.length === 1 && reply[0] === NACK;
+}
+
+function isChipId(reply: Buffer): boolean {
+  return reply.length === 5 && reply[0] === ACK && reply[1] === 1 && reply[4] === ACK;
+}
+
+export interface Step {
+  payload: Buffer;
+  /** Whether a reply that starts with ACK is the one for this step. By default, nothing may follow the ACK. */
+  fits?: (reply: Buffer) => boolean;
+  /** Time for the flash, on top of that for a reply. */
+  workMs?: number;
+  repeats?: 'once';
+}
+
+export const GET_ID: Step = { payload: complemented(COMMAND.getId), fits: isChipId };
+
+/** Runs commands step by step, and never sends a step to a target that might take it for another. */
+export class OtaPort {
+  private inStep = false;
+
+  constructor(
+    private readonly link: PacketLink,
+    private readonly replyMs = REPLY_MS,
+  ) {}
+
+  /** Resolves with the reply to the last step. */
+  async run(name: string, ...steps: Step[]): Promise<Buffer> {
+    if (!this.inStep) await this.getInStep();
+    // Even a NACK leaves a doubt: it may be the answer to a second copy of the frame before.
+    this.inStep = false;
+    let reply: Buffer | undefined;
+    for (const { payload, fits = ({ length }: Buffer) => length === 1, workMs = 0, repeats } of steps) {
+      const delivery = await this.link.send(payload, repeats);
+      reply = delivery === 'busy' ? undefined : await this.link.receive(this.replyMs + workMs);
+      if (!reply) throw new Glitch(`${name} got no reply`);
+      if (isNack(reply)) throw new Refusal(`${name} was refused`);
+      if (reply[0] !== ACK || !fits(reply)) throw new Glitch(`${name} got a reply out of turn`);
+    }
+    this.inStep = true;
+    return reply!;
+  }
+
+  /** Resolves with the chip ID. Replies keep their order, so once that has come no earlier one is still on its way. */
+  async getInStep(patienceMs = 0): Promise<number> {
+    this.inStep = false;
+    let silence = { probes: 0, since: performance.now() };
+    for (let garbled = 0; garbled < MOST_GARBLED_PROBES;) {
+      // Repeating frames to a target that has gone would take air time from its neighbours.
+      const delivery = await this.link.send(SPOILER, silence.probes > 0 ? 'once' : undefined);
+      const answered = (await this.link.receive(this.replyMs)) !== undefined;
+      if (answered || delivery === 'acknowledged') {
+        await this.link.send(GET_ID.payload);
+        const reply = await this.link.receive(this.replyMs, isChipId);
+        this.inStep = reply !== undefined;
+        if (reply) return reply.readUInt16BE(2);
+      }
+      if (answered) {
+        garbled++;
+        silence = { probes: 0, since: performance.now() };
+      } else if (++silence.probes >= SILENT_PROBES && performance.now() - silence.since >= SILENT_MS + patienceMs) {
+        throw noAnswer('does not answer over the air');
+      }
+    }
+    throw noAnswer('answers over the air, but not as a bootloader');
+  }
+}
