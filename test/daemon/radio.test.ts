@@ -3,11 +3,12 @@ import path from 'node:path';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { RadioTarget, SimulatedDongle } from '../../simulator/radio/index.js';
-import { APP } from '../support/boards.js';
+import { noise } from '../support/firmware.js';
 import { Line, outcomes, SERIAL_AT, serialIn } from '../support/line.js';
 import { atEnd, gangflash, scratchFolder } from '../support/processes.js';
 
 const BASE = 0x08003000;
+const APP = noise(500);
 
 function openDongle(options) {
   const dongle = SimulatedDongle.open(options);

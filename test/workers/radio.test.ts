@@ -104,10 +104,16 @@ describe.concurrent('with a tenth of frames and replies lost, and a tenth repeat
 
   it.for(cases)('eight targets that $kind end exact, writes $writes', ({ writes, variants }, { expect }) =>
     onAir({ ...A_TENTH, order: 'mixed' }, Array(8).fill({ variants, contents: OLD }), async ({ targets, flash }) => {
-      const jobs = await flash({ keys: `,writes=${writes}`, erase: 'used', finish: 'stay' });
+      const image = noise(500);
+      const jobs = await flash({
+        images: [rawImage(BASE, image)],
+        keys: `,writes=${writes}`,
+        erase: 'used',
+        finish: 'stay',
+      });
       expect(jobs.map(({ error, uid }) => [error, uid])).toEqual(targets.map((_, i) => [null, eui64Of(i)]));
       expect(jobs.some(({ retries }) => retries > 0)).toBe(true);
-      const expected = Buffer.concat([APP, blank(548), OLD[0].data.subarray(2048), blank(116 * 1024 - 3000)]);
+      const expected = Buffer.concat([image, blank(524), OLD[0].data.subarray(1024), blank(116 * 1024 - 3000)]);
       for (const target of targets)
         expect([target.read(BASE, expected.length).equals(expected), target.bootloaderTouched]).toEqual([true, false]);
     }),
