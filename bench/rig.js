@@ -10,7 +10,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { Board, SimulatedPort } from '../dist/simulator/index.js';
 
-const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
+export const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const TOKEN = 'benchmark';
 
 export const noise = (length) => createHash('shake256', { outputLength: length }).update('benchmark').digest();

@@ -48,6 +48,9 @@ export const findingsSchema = z.object({
   special: z
     .array(z.object({ opcode: z.string(), data: z.string(), status: z.string() }))
     .describe('What each Special command answered'),
+  partitions: z
+    .array(z.object({ id: z.string(), name: z.string(), sha256: z.string(), size: z.number(), verified: z.boolean() }))
+    .describe('What was written to an STM32MP1, and whether it was read back'),
   phases: z.partialRecord(z.enum(PHASES), z.number()).describe('Milliseconds each'),
   retries: z.int().describe('Exchanges that had to be repeated'),
   resets: z.int().describe('Times that the slot reset the board to get the link back'),
@@ -125,6 +128,7 @@ export function noFindings(): Findings {
     optionBytes: null,
     patches: [],
     special: [],
+    partitions: [],
     phases: {},
     retries: 0,
     resets: 0,

@@ -5,6 +5,7 @@ const MIB = 1024 * 1024;
 export const LIMITS = {
   slotsPerStation: 256,
   parsedFileBytes: 64 * MIB,
+  streamedFileBytes: 8192 * MIB,
   jsonBodyBytes: MIB,
   listRows: 1_000_000,
   queuedJobsPerSlot: 100,

@@ -1,4 +1,6 @@
+import { rm } from 'node:fs/promises';
 import type { AddressInfo } from 'node:net';
+import path from 'node:path';
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import websocket from '@fastify/websocket';
@@ -59,6 +61,7 @@ const CLOSE_MS = 2000;
 export interface ServerOptions {
   records: Records;
   store: StoreAddress;
+  dataDir: string;
   host: string;
   port: number;
   /** The station whose workers this daemon runs, if any. */
@@ -132,11 +135,22 @@ async function buildApp(context: Context, { log, station }: ServerOptions): Prom
 
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
   const { records, store, host, port, station, customParts, leaseSeconds, log } = options;
+  const uploadFolder = path.join(options.dataDir, 'uploads');
+  // Whatever is there was cut off by a crash.
+  await rm(uploadFolder, { recursive: true, force: true });
   let stopping = false;
   const doorbells = new Doorbells(store, log);
   const events = await LiveEvents.open(records, store.database, log);
   const app = await buildApp(
-    { records, programs: new Programs(records), doorbells, events, customParts, isStopping: () => stopping },
+    {
+      records,
+      programs: new Programs(records),
+      doorbells,
+      events,
+      uploadFolder,
+      customParts,
+      isStopping: () => stopping,
+    },
     options,
   );
   const stopJanitor = startJanitor(records, doorbells, leaseSeconds, log);

@@ -20,7 +20,7 @@ import type { CharacterFormat } from './uart/line.js';
 import { UartWire } from './uart/wire.js';
 import type { Variants } from './variants.js';
 
-const DEVICES: Record<Part['protocol'], new (setup: DeviceSetup) => Device> = {
+const DEVICES: Partial<Record<Part['protocol'], new (setup: DeviceSetup) => Device>> = {
   stm32: Stm32Device,
   ft32: Ft32Device,
   cw32: Cw32Chip,
@@ -83,7 +83,14 @@ export class Board {
     this.uid = hexOfBytes(uid);
     const [ownSwitches, chosen] = splitSwitches(boardVariantsSchema, options.variants ?? {});
     const own = boardVariantsOf(this.part, ownSwitches);
-    this.device = new DEVICES[this.part.protocol]({
+    const UartDevice = DEVICES[this.part.protocol];
+    if (!UartDevice)
+      throw new InputError(
+        'invalid-request',
+        `${this.part.name} is not simulated as a plain UART board.`,
+        'Use the model of its own that the simulator exports.',
+      );
+    this.device = new UartDevice({
       part: this.part,
       uid,
       chosen,

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { InputError } from '../core/errors.js';
 import { summarizeImage, type Image, type ImageSummary } from '../core/images/image.js';
+import { cutAtMultiples } from '../core/images/segments.js';
+import { CHUNK_BYTES } from './firmware-files.js';
 import type { FirmwareModel } from './generated/models.js';
 import { journalChange, pageOf, type Paged, type PageRequest, type Records } from './records.js';
-
-const CHUNK_BYTES = 1024 * 1024;
 
 export interface FirmwareView extends ImageSummary {
   sha256: string;
@@ -23,34 +23,48 @@ function toView({ sha256, name, bytes, summary, createdAt }: FirmwareModel): Fir
   };
 }
 
+export interface Upload {
+  sha256: string;
+  name: string;
+  bytes: number;
+  summary: ImageSummary;
+  /** In pieces of CHUNK_BYTES. */
+  chunks(): Iterable<Buffer> | AsyncIterable<Buffer>;
+}
+
+export function uploadOfImage(file: Buffer, image: Image): Upload {
+  const chunks = (): Buffer[] => cutAtMultiples({ address: 0, data: file }, CHUNK_BYTES).map(({ data }) => data);
+  return {
+    sha256: createHash('sha256').update(file).digest('hex'),
+    name: image.name,
+    bytes: file.length,
+    summary: summarizeImage(image),
+    chunks,
+  };
+}
+
 /** The same file again changes nothing, and keeps its first name. */
-export function saveFirmware(
+export async function saveFirmware(
   records: Records,
-  file: Buffer,
-  image: Image,
+  upload: Upload,
   by: string,
 ): Promise<{ firmware: FirmwareView; created: boolean }> {
-  const sha256 = createHash('sha256').update(file).digest('hex');
-  const summary = { ...summarizeImage(image) };
+  const { sha256, name, bytes, summary } = upload;
+  // Gigabytes are no matter for one transaction. The chunks go first, and mean nothing until their row exists.
+  let position = 0;
+  for await (const data of (await records.prisma.firmware.count({ where: { sha256 } })) ? [] : upload.chunks()) {
+    await records.query(
+      'INSERT INTO firmware_chunks (sha256, position, data) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING',
+      [sha256, position++, data],
+    );
+  }
   return records.change(`firmware:${sha256}`, async (tx) => {
     const existing = await tx.firmware.findUnique({ where: { sha256 } });
     if (existing) return { firmware: toView(existing), created: false };
     const firmware = toView(
-      await tx.firmware.create({
-        data: { sha256, name: image.name, format: image.format, bytes: file.length, summary },
-      }),
+      await tx.firmware.create({ data: { sha256, name, format: summary.format, bytes, summary: { ...summary } } }),
     );
-    for (let position = 0; position * CHUNK_BYTES < file.length; position++) {
-      const data = new Uint8Array(file.subarray(position * CHUNK_BYTES, (position + 1) * CHUNK_BYTES));
-      await tx.firmwareChunk.createMany({ data: [{ sha256, position, data }] });
-    }
-    await journalChange(tx, 'firmware.uploaded', {
-      sha256,
-      name: image.name,
-      format: image.format,
-      crc32: summary.crc32,
-      by,
-    });
+    await journalChange(tx, 'firmware.uploaded', { sha256, name, format: summary.format, crc32: summary.crc32, by });
     return { firmware, created: true };
   });
 }

@@ -1,38 +1,27 @@
-import { createHash } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { parseImage, type Image } from '../core/images/image.js';
+import { fileTooLarge, LIMITS } from '../core/limits.js';
+import { compileLayout, type StreamedFile } from '../core/mp1/layout-program.js';
+import { resolvePart } from '../core/parts/definition.js';
+import { hasFlash } from '../core/parts/geometry.js';
 import { compileRecipe, type Program } from '../core/recipes/program.js';
 import { recipeSchema, type Recipe } from '../core/recipes/recipe.js';
 import type { Sql } from './database.js';
-import { writeDurably } from './files.js';
+import { FirmwareFiles } from './firmware-files.js';
 
 const PROGRAMS_KEPT = 8;
-
-export async function* firmwareChunks(sql: Sql, sha256: string): AsyncGenerator<Buffer> {
-  for (let position = 0; ; position++) {
-    const [chunk] = await sql.query<{ data: Buffer }>(
-      'SELECT data FROM firmware_chunks WHERE sha256 = $1 AND position = $2',
-      [sha256, position],
-    );
-    if (!chunk) return;
-    yield chunk.data;
-  }
-}
-
-function hashOf(file: Buffer): string {
-  return createHash('sha256').update(file).digest('hex');
-}
 
 /** Turns stored recipes into programs. Revisions never change, so the last few are kept. */
 export class Programs {
   private readonly kept = new Map<string, Promise<Program>>();
+  private readonly files: FirmwareFiles;
 
   constructor(
     private readonly sql: Sql,
-    private readonly cacheFolder?: string,
-  ) {}
+    cacheFolder?: string,
+  ) {
+    this.files = new FirmwareFiles(sql, cacheFolder);
+  }
 
   load(name: string, revision: number): Promise<Program> {
     const key = `${revision}:${name}`;
@@ -45,6 +34,14 @@ export class Programs {
   }
 
   async compile(recipe: Recipe): Promise<Program> {
+    const part = resolvePart(recipe.part);
+    if (!hasFlash(part)) {
+      const named = async (name: string): Promise<StreamedFile | undefined> => {
+        const image = recipe.images.find((candidate) => candidate.name === name);
+        return image && this.open(image.firmware);
+      };
+      return compileLayout(part, recipe.layout, named, recipe);
+    }
     const images: Image[] = [];
     for (const { firmware } of recipe.images) images.push(await this.image(firmware));
     return compileRecipe(recipe, images);
@@ -58,33 +55,26 @@ export class Programs {
     return this.compile(recipeSchema.parse(row?.body));
   }
 
-  private async image(sha256: string): Promise<Image> {
-    const [firmware] = await this.sql.query<{ name: string }>('SELECT name FROM firmware WHERE sha256 = $1', [sha256]);
+  private async open(sha256: string): Promise<StreamedFile & { name: string }> {
+    const [firmware] = await this.sql.query<{ name: string; size: number }>(
+      'SELECT name, bytes::float8 AS size FROM firmware WHERE sha256 = $1',
+      [sha256],
+    );
     if (!firmware)
       throw new InputError(
         'unknown-firmware',
         `There is no firmware ${sha256}.`,
         'Upload it first, with POST /api/v1/firmware.',
       );
-    return parseImage(await this.file(sha256), firmware.name);
+    await this.files.fetch(sha256);
+    return { ...firmware, sha256, chunks: () => this.files.chunks(sha256) };
   }
 
-  private async file(sha256: string): Promise<Buffer> {
-    const cacheFile = this.cacheFolder && path.join(this.cacheFolder, sha256);
-    const cached = cacheFile && (await readFile(cacheFile).catch(() => undefined));
-    if (cached && hashOf(cached) === sha256) return cached;
-
+  private async image(sha256: string): Promise<Image> {
+    const file = await this.open(sha256);
+    if (file.size > LIMITS.parsedFileBytes) throw fileTooLarge(file.name);
     const chunks: Buffer[] = [];
-    for await (const chunk of firmwareChunks(this.sql, sha256)) chunks.push(chunk);
-    const file = Buffer.concat(chunks);
-    if (hashOf(file) !== sha256)
-      throw new InputError(
-        'invalid-image',
-        `Firmware ${sha256} is damaged in the database.`,
-        'Restore the database from a backup.',
-      );
-    // The cache only saves time, so a full disk is no reason to stop.
-    if (cacheFile) await writeDurably(cacheFile, file).catch(() => undefined);
-    return file;
+    for await (const chunk of file.chunks()) chunks.push(chunk);
+    return parseImage(Buffer.concat(chunks), file.name);
   }
 }

@@ -1,12 +1,14 @@
 import path from 'node:path';
 import { Option, type Command } from 'commander';
 import { parseFixture } from '../../core/fixture.js';
-import { detectFormat, parseImage } from '../../core/images/image.js';
-import { flashBase } from '../../core/parts/geometry.js';
+import { detectFormat, parseImage, type Image } from '../../core/images/image.js';
+import { flashBase, hasFlash } from '../../core/parts/geometry.js';
+import type { Part } from '../../core/parts/part.js';
 import type { Settings } from '../../core/recipes/recipe.js';
 import { programBoards } from '../../workers/session/gang.js';
 import { partOf, printingTracer, withWireOptions, type WireOptions } from '../support/bench.js';
 import { readUserFile } from '../support/files.js';
+import { readLayoutFiles } from '../support/layout-files.js';
 import { collect, parseAddress, parseBaud } from '../support/options.js';
 import { describeVerdict, show } from '../support/output.js';
 import { showProgress, type ProgressView } from '../support/progress.js';
@@ -24,10 +26,12 @@ interface Options
 
 export function register(program: Command): void {
   withWireOptions(
-    program.command('flash').requiredOption('--port <path>', 'a serial port; repeat it for each board', collect),
+    program
+      .command('flash')
+      .requiredOption('--port <path>', 'a serial port, or a name such as usb:1-2.4; repeat it for each board', collect),
   )
     .description('program boards from a file, with no daemon and no record')
-    .argument('<file>', 'Intel HEX, S-record, ELF, DfuSe or raw binary')
+    .argument('<file>', 'Intel HEX, S-record, ELF, DfuSe, raw binary, or the FlashLayout of an STM32MP1')
     .option('--address <address>', 'where a raw binary goes; by default the start of flash', parseAddress)
     .addOption(new Option('--erase <what>').choices(['all', 'used', 'none']).default('all'))
     .addOption(new Option('--verify <how>').choices(['auto', 'readback']).default('auto'))
@@ -41,22 +45,28 @@ export function register(program: Command): void {
     .action(flash);
 }
 
+async function readImage(file: string, part: Part, address: number | undefined): Promise<Image> {
+  const bytes = await readUserFile(file);
+  return parseImage(
+    bytes,
+    path.basename(file),
+    address ?? (detectFormat(bytes) === 'bin' ? flashBase(part) : undefined),
+  );
+}
+
 async function flash(file: string, options: Options): Promise<void> {
   const { port: ports, baud, erase, verify, protect, finish, acceptSilence, maxBaud, ramRoutine, sdkKey } = options;
   const part = await partOf(options);
-  const bytes = await readUserFile(file);
-  const image = parseImage(
-    bytes,
-    path.basename(file),
-    options.address ?? (detectFormat(bytes) === 'bin' ? flashBase(part) : undefined),
-  );
+  const content = hasFlash(part)
+    ? { images: [await readImage(file, part, options.address)] }
+    : { layout: await readLayoutFiles(file) };
   const abort = new AbortController();
   void stopRequested().then(() => abort.abort());
 
   let view: ProgressView | undefined;
   const jobs = await programBoards({
     part,
-    images: [image],
+    ...content,
     ports,
     baud,
     settings: {

@@ -6,7 +6,7 @@ import { crc32Of } from '../../core/images/segments.js';
 import { LIMITS } from '../../core/limits.js';
 import { flashBase, rangesOf } from '../../core/parts/geometry.js';
 import { readBoard } from '../../workers/session/bench.js';
-import { partOf, targetOf, withBenchOptions, type BenchOptions } from '../support/bench.js';
+import { flashPartOf, targetOf, withBenchOptions, type BenchOptions } from '../support/bench.js';
 import { alreadyThere, writeUserFile } from '../support/files.js';
 import { integerFrom, parseAddress } from '../support/options.js';
 import { show } from '../support/output.js';
@@ -20,7 +20,7 @@ export function register(program: Command): void {
     .option('--length <bytes>', 'by default up to the end of that memory', integerFrom(1, LIMITS.parsedFileBytes))
     .option('--force', 'replace the file if it exists')
     .action(async (file: string, options: BenchOptions & { address?: number; length?: number; force?: boolean }) => {
-      const part = await partOf(options);
+      const part = await flashPartOf(options);
       const address = options.address ?? flashBase(part);
       const region = [...rangesOf(part.flash), part.optionBytes, part.otp].find(
         (range) => range && holds(range, address),

@@ -1,8 +1,8 @@
+import path from 'node:path';
 import { Option, type Command } from 'commander';
 import { GangflashError, InputError } from '../../core/errors.js';
 import type { Difference } from '../../core/recipes/diff.js';
 import type { Drawn } from '../../core/recipes/patches.js';
-import { compileRecipe } from '../../core/recipes/program.js';
 import { sequenceDemand, type Recipe } from '../../core/recipes/recipe.js';
 import { reportProgram, type RecipeReport } from '../../core/recipes/report.js';
 import { counterFormatter, isHexCounter } from '../../core/sequences/counter.js';
@@ -14,7 +14,7 @@ import { readCustomParts } from '../support/files.js';
 import { describeReport } from '../support/memory-map.js';
 import { integerFrom, parseBaud, partsOption } from '../support/options.js';
 import { show, table } from '../support/output.js';
-import { readRecipeFile, type RecipeFile } from '../support/recipe-file.js';
+import { compileRecipeFile, readRecipeFile, type RecipeFile } from '../support/recipe-file.js';
 
 interface FileOptions extends ClientOptions {
   parts?: string;
@@ -67,28 +67,32 @@ async function nextCounterValues(
   return { drawn, warnings };
 }
 
-async function check({ recipe, files }: RecipeFile, options: FileOptions & { baud: number }): Promise<RecipeReport> {
-  const images = files.flatMap((file) => file?.image ?? []);
-  if (images.length === 0) return (await Client.open(options)).post('recipes/check', recipe, { baud: options.baud });
-  if (images.length < files.length)
+async function check(file: RecipeFile, options: FileOptions & { baud: number }): Promise<RecipeReport> {
+  const { recipe, files } = file;
+  const program = await compileRecipeFile(file);
+  if (!program && files.some(Boolean))
     throw new InputError(
       'invalid-recipe',
       'A dry run cannot mix firmware named by path with firmware named by hash.',
       'Name every image in the same way.',
     );
-  const program = compileRecipe(recipe, images);
+  if (!program) return (await Client.open(options)).post('recipes/check', recipe, { baud: options.baud });
   const { drawn, warnings } = await nextCounterValues(recipe, options);
   const report = reportProgram(program, drawn, options.baud);
   return { ...report, warnings: [...report.warnings, ...warnings] };
 }
 
-async function push({ recipe, files }: RecipeFile, client: Client): Promise<RecipeView & { warnings: string[] }> {
+async function push(source: RecipeFile, client: Client): Promise<RecipeView & { warnings: string[] }> {
+  const { recipe, files, layout } = source;
   // Checked here first where possible, so that a bad recipe leaves no uploads behind.
-  if (files.every((file) => file !== undefined))
-    compileRecipe(
-      recipe,
-      files.map(({ image }) => image),
+  await compileRecipeFile(source);
+  for (const [name, { sha256, size, chunks }] of layout?.files ?? []) {
+    const isThere = await client.get(route('firmware', sha256)).then(
+      () => true,
+      () => false,
     );
+    if (!isThere) await client.upload('firmware/partition', { name: path.basename(name) }, size, chunks());
+  }
   const images: Recipe['images'] = [];
   for (const [i, image] of recipe.images.entries()) {
     const file = files[i];

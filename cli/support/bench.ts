@@ -1,4 +1,6 @@
 import { Option, type Command } from 'commander';
+import { InputError } from '../../core/errors.js';
+import { hasFlash } from '../../core/parts/geometry.js';
 import { parseFixture } from '../../core/fixture.js';
 import { findPart } from '../../core/parts/catalogue.js';
 import type { Part } from '../../core/parts/part.js';
@@ -34,11 +36,21 @@ export function withWireOptions(command: Command): Command {
 }
 
 export function withBenchOptions(command: Command): Command {
-  return withWireOptions(command.requiredOption('--port <path>', 'the serial port, or rfc2217://HOST:PORT'));
+  return withWireOptions(command.requiredOption('--port <path>', 'a serial port, or a name such as usb:1-2.4'));
 }
 
 export async function partOf(options: WireOptions): Promise<Part> {
   return findPart(options.part, await readCustomParts(options.parts));
+}
+
+export async function flashPartOf(options: WireOptions): Promise<Part> {
+  const part = await partOf(options);
+  if (hasFlash(part)) return part;
+  throw new InputError(
+    'invalid-request',
+    `${part.name} has no flash of its own.`,
+    'Program it from a FlashLayout, with `gangflash flash`.',
+  );
 }
 
 export function printingTracer(port: string): Tracer {

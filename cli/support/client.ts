@@ -1,3 +1,8 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import { json } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
 import { Option, type Command } from 'commander';
 import { GangflashError, InputError, messageOf } from '../../core/errors.js';
 import { readLocalAccess } from './local-access.js';
@@ -66,6 +71,23 @@ export class Client {
     return this.send('POST', path, query, body);
   }
 
+  /** By node:http, since fetch reads a streamed body ahead of a slow server without bound. */
+  async upload<T>(path: string, query: Query, size: number, chunks: AsyncIterable<Buffer>): Promise<T> {
+    const url = this.address(path, query);
+    const headers = {
+      authorization: `Bearer ${this.token}`,
+      'content-type': 'application/octet-stream',
+      'content-length': size,
+    };
+    return this.answerOf(async () => {
+      const request = (url.protocol === 'https:' ? https : http).request(url, { method: 'POST', headers });
+      // A refusal comes before the end of the body, and is the better news.
+      pipeline(chunks, request).catch(() => undefined);
+      const [response] = (await once(request, 'response')) as [http.IncomingMessage];
+      return { ok: response.statusCode! < 300, answer: await json(response) };
+    });
+  }
+
   async getAll<T>(path: string, query: Query = {}): Promise<T[]> {
     const items: T[] = [];
     for (let after: string | null | undefined; after !== null;) {
@@ -82,23 +104,25 @@ export class Client {
       authorization: `Bearer ${this.token}`,
       ...(body && { 'content-type': isFile ? 'application/octet-stream' : 'application/json' }),
     };
-    let response: Response;
-    let answer: unknown;
-    try {
-      response = await fetch(this.address(path, query), {
+    return this.answerOf(async () => {
+      const response = await fetch(this.address(path, query), {
         method,
         headers,
         body: isFile ? body : body && JSON.stringify(body),
       });
-      answer = await response.json();
-    } catch (error) {
+      return { ok: response.ok, answer: await response.json() };
+    });
+  }
+
+  private async answerOf<T>(exchange: () => Promise<{ ok: boolean; answer: unknown }>): Promise<T> {
+    const { ok, answer } = await exchange().catch((error: unknown) => {
       throw new InputError(
         'unavailable',
         `No Gangflash answers at ${this.url}: ${messageOf((error as Error).cause ?? error)}.`,
         'Start `gangflash serve`, or check --url.',
       );
-    }
-    if (response.ok) return answer as T;
+    });
+    if (ok) return answer as T;
     const { code, detail, hint } = answer as { code: string; detail: string; hint: string };
     throw new GangflashError(code, detail, hint);
   }

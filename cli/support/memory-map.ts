@@ -43,12 +43,18 @@ export function describeReport(report: RecipeReport): string {
   const clipped = (text: string | null): string | null => (text && text.length > 40 ? `${text.slice(0, 39)}…` : text);
   return [
     `${part}: ${bytesToWrite} bytes to write, image CRC-32 ${imageCrc32}`,
-    drawFlash(report),
-    table(
-      ['Address', 'Bytes', 'Kind', 'Name'],
-      map.map(({ address, length, kind, name }) => [address, length, kind, name]),
-    ),
-    describeErase(report),
+    report.flash.length > 0 && drawFlash(report),
+    report.partitions.length > 0 &&
+      table(
+        ['Id', 'Name', 'Opt', 'Device', 'Offset', 'Bytes'],
+        report.partitions.map(({ id, name, option, device, offset, size }) => [id, name, option, device, offset, size]),
+      ),
+    map.length > 0 &&
+      table(
+        ['Address', 'Bytes', 'Kind', 'Name'],
+        map.map(({ address, length, kind, name }) => [address, length, kind, name]),
+      ),
+    report.flash.length > 0 && describeErase(report),
     patches.length > 0 &&
       `A sample unit:\n${table(
         ['Patch', 'Value', 'Bytes'],

@@ -6,10 +6,11 @@ import { CW32_PARTS } from './cw32.js';
 import { OTHER_PARTS } from './other-vendors.js';
 import { partSchema, type Part } from './part.js';
 import { stm32Parts } from './stm32.js';
+import { STM32MP1_PARTS } from './stm32mp1.js';
 import { STM32W_PARTS } from './stm32w.js';
 
 const builtIn = stm32Parts();
-for (const definition of [...CW32_PARTS, ...OTHER_PARTS, ...STM32W_PARTS])
+for (const definition of [...CW32_PARTS, ...OTHER_PARTS, ...STM32W_PARTS, ...STM32MP1_PARTS])
   builtIn.set(definition.name, () => partSchema.parse(definition));
 
 /** What may follow a part number in an order code: package, temperature range, packing. */
@@ -25,7 +26,7 @@ function isOrderCodeOf(name: string, typed: string): boolean {
   const samePrefix = [...stem].every(
     (char, i) =>
       char.toUpperCase() === typed[i] ||
-      (char === 'x' && i < typed.length) ||
+      (char === 'x' && (i < typed.length || i === stem.length - 1)) ||
       (typed[i] === 'X' && i === stem.length - 2),
   );
   if (!samePrefix) return false;

@@ -3,7 +3,7 @@ import { endOf } from '../address.js';
 import { InputError } from '../errors.js';
 import { labelSchema, parseInput } from '../validation.js';
 import { findPart } from './catalogue.js';
-import { pageSizes, rangesOf } from './geometry.js';
+import { hasFlash, pageSizes, rangesOf } from './geometry.js';
 import { partSchema, type Part } from './part.js';
 
 const MOST_PAGES = 0xfff0;
@@ -53,6 +53,8 @@ export function parsePartsFile(document: unknown, source: string): Part[] {
 function checkGeometry(part: Part): void {
   const fail = (cause: string): InputError =>
     new InputError('invalid-part', `Part ${part.name}: ${cause}.`, "Compare it with the chip's reference manual.");
+  if (hasFlash(part) === (part.protocol === 'stm32mp1'))
+    throw fail(hasFlash(part) ? 'its protocol has no flash map' : 'it has no flash');
   if (part.maxTransfer % part.writeUnit) throw fail('maxTransfer must be a multiple of writeUnit');
   for (const flash of [part.flash, part.otherFlash?.flash ?? []]) {
     const sizes = flash.flatMap((bank) => pageSizes(bank.pages));

@@ -45,6 +45,11 @@ export function flashSize(part: Part): number {
   return rangesOf(part.flash).reduce((sum, range) => sum + range.length, 0);
 }
 
+/** False for a processor, whose memories are on the board and described by a layout. */
+export function hasFlash(part: Part): boolean {
+  return part.flash.length > 0;
+}
+
 export function flashBase(part: Part): number {
   return part.flash[0]!.address;
 }

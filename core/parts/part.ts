@@ -14,7 +14,7 @@ const bankSchema = z.strictObject({
     .describe("The ROM's number for the bank's first page. By default the count goes on from the bank before"),
 });
 
-const flashSchema = z.array(bankSchema).min(1).max(4);
+const flashSchema = z.array(bankSchema).max(4);
 
 const writeProtectionSchema = z.discriminatedUnion('kind', [
   z.strictObject({
@@ -31,7 +31,7 @@ const writeProtectionSchema = z.discriminatedUnion('kind', [
 
 export const partSchema = z.strictObject({
   name: labelSchema,
-  protocol: z.enum(['stm32', 'ft32', 'cw32', 'hc32', 'ciu32', 'stm32w']),
+  protocol: z.enum(['stm32', 'ft32', 'cw32', 'hc32', 'ciu32', 'stm32w', 'stm32mp1']),
   family: labelSchema,
   chipIds: z.array(wholeNumber(0xffffffff, 'a chip ID such as "0x410"')).describe('What the bootloader may answer'),
 
@@ -96,6 +96,7 @@ export const partSchema = z.strictObject({
 
   buses: busTraitsSchema.optional().describe('What differs on SPI, I2C and CAN'),
 
+  checkUsbLayout: z.boolean().default(true).describe('False where the ROM describes its memories wrongly over USB'),
   readsBetweenWrites: z.boolean().default(true).describe('False where a read amid the writes returns wrong data'),
   bootsWhenProgrammed: z.boolean().default(false).describe('As shipped it enters the bootloader only while blank'),
 });

@@ -3,6 +3,7 @@ import { x25Crc16 } from '../crc.js';
 import { InputError } from '../errors.js';
 import { placeImage, type Image } from '../images/image.js';
 import { crc32Of, isFilledWith, merge, rangeOf, slice, unionOf, type Segment } from '../images/segments.js';
+import type { Partition } from '../mp1/layout-program.js';
 import { resolvePart } from '../parts/definition.js';
 import { pagesOf, rangesOf } from '../parts/geometry.js';
 import type { Bank, Part } from '../parts/part.js';
@@ -19,6 +20,8 @@ export interface Program {
   segments: Segment[];
   imageCrc32: string;
   options: OptionChange[];
+  /** In place of images, for a part with no flash of its own. */
+  partitions?: readonly Partition[];
 }
 
 interface Claim extends Range {
@@ -27,6 +30,9 @@ interface Claim extends Range {
 
 /** `files` are the recipe's images, parsed, in its order. */
 export function compileRecipe(recipe: Recipe, files: readonly Image[]): Program {
+  if (files.length === 0) throw new InputError('invalid-recipe', 'images: there is none.', 'Name at least one.');
+  const stray = (['layout', 'pmic'] as const).find((key) => recipe[key] !== undefined);
+  if (stray) throw new InputError('invalid-recipe', `${stray}: applies only to an STM32MP1.`, 'Remove it.');
   const images = files.map((image, index) => {
     const { address } = recipe.images[index]!;
     if (image.format !== 'bin' || address !== undefined) return placeImage(image, address);
@@ -114,7 +120,7 @@ export function findMisfit(program: Program, layout: readonly Bank[]): InputErro
     if (address === undefined) continue;
     return new InputError(
       'image-does-not-fit',
-      `${claim.source} (${formatRange(claim)}) does not fit ${part.name}: ${formatAddress(address)} is outside its flash, ${flash.map(formatRange).join(' and ')}.`,
+      `${claim.source} (${formatRange(claim)}) does not fit ${part.name}: ${formatAddress(address)} is outside its ${flash.length > 0 ? 'flash' : 'OTP'}, ${(flash.length > 0 ? flash : allowed).map(formatRange).join(' and ')}.`,
       'Check the part name, and the address that the image was linked for.',
     );
   }

@@ -77,6 +77,12 @@ export const settingsSchema = z.strictObject({
   onRepeat: z.enum(['reprogram', 'refuse']).default('reprogram'),
   finish: z.enum(['run', 'reset', 'stay']).default('run'),
   allowOtp: z.boolean().default(false).describe('Lets images and patches write one-time-programmable memory'),
+  lockOtp: z.boolean().default(false).describe("Locks the STM32MP1's OTP words that the patches write"),
+  pmic: hexBytesSchema
+    .refine((digits) => digits.length === 16, 'expected 8 bytes')
+    .optional()
+    .describe("For an STM32MP1's PMIC, from register F8"),
+  allowPmic: z.boolean().default(false),
   acceptSilence: z
     .boolean()
     .optional()
@@ -101,9 +107,21 @@ export const recipeSchema = z.strictObject({
   part: z.union([labelSchema, partDefinitionSchema], 'expected a part name or a part definition'),
   operation: labelSchema.default('program'),
   images: z
-    .array(z.strictObject({ firmware: sha256Schema, address: addressSchema.optional() }))
+    .array(
+      z.strictObject({
+        firmware: sha256Schema,
+        address: addressSchema.optional(),
+        name: z.string().max(1000).optional().describe('What the layout calls it'),
+      }),
+    )
     .min(1)
     .max(256),
+  layout: z
+    .string()
+    .max(250_000)
+    .regex(/^[^\0\p{Cs}]*$/u)
+    .optional()
+    .describe('For an STM32MP1: the text of its FlashLayout'),
   ...settingsSchema.shape,
 });
 
@@ -117,7 +135,8 @@ export const recipeFileSchema = recipeSchema.extend({
         address: addressSchema.optional(),
       }),
     )
-    .min(1),
+    .default([]),
+  layout: z.string().optional().describe('For an STM32MP1: the path of its FlashLayout, which names the images'),
 });
 
 export type Recipe = z.output<typeof recipeSchema>;

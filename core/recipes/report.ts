@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { formatAddress, hex, overlaps, type Range } from '../address.js';
 import { rangeOf, sizeOf } from '../images/segments.js';
 import { findingsSchema } from '../job.js';
+import { formatId, isProgrammed } from '../mp1/flash-layout.js';
 import { eraseMs, flashSize, rangesOf } from '../parts/geometry.js';
 import { DEFAULT_BAUD } from '../links/uart.js';
 import { buildUnitImage, patchName, type Drawn } from './patches.js';
@@ -29,6 +30,16 @@ export const reportSchema = z
       'For a sample unit. `bytes` is null where only a real board or run can tell',
     ),
     options: z.array(z.object({ address: z.string(), value: z.string(), mask: z.string() })),
+    partitions: z.array(
+      z.object({
+        id: z.string(),
+        name: z.string(),
+        device: z.string(),
+        offset: z.string(),
+        option: z.string(),
+        size: z.number().nullable(),
+      }),
+    ),
     bytesToWrite: z.int(),
     seconds: z
       .object({ baud: z.int(), readback: z.number(), checksum: z.number() })
@@ -58,23 +69,28 @@ function awaited(
   return 'run' in value ? 'from the run' : undefined;
 }
 
-function estimate({ part, settings }: Program, plan: WritePlan, baud: number): RecipeReport['seconds'] {
+function partitionBytes({ partitions = [] }: Program): number {
+  return partitions.filter(isProgrammed).reduce((sum, { content }) => sum + content!.size, 0);
+}
+
+function estimate(program: Program, plan: WritePlan, baud: number): RecipeReport['seconds'] {
+  const { part, settings } = program;
   const stages = [plan.body, plan.otp, plan.eeprom, plan.boot];
   const wireMs = (bytes: number): number =>
     ((bytes + Math.ceil(bytes / part.maxTransfer) * TRANSFER_OVERHEAD_BYTES) * BITS_PER_BYTE * 1000) / baud;
-  const written = sizeOf(stages.flatMap((stage) => stage.blocks));
+  const written = sizeOf(stages.flatMap((stage) => stage.blocks)) + partitionBytes(program);
   const eraseSizes =
     settings.erase === 'all' && part.massErase ? [flashSize(part)] : plan.pages.map((page) => page.length);
   const programMs =
     eraseSizes.reduce((sum, bytes) => sum + eraseMs(part, bytes), 0) +
     wireMs(written) +
     (written * part.timing.programUsPerByte) / 1000;
-  const readbackMs = programMs + wireMs(sizeOf(stages.flatMap((stage) => stage.spans)));
+  const readbackMs = programMs + wireMs(sizeOf(stages.flatMap((stage) => stage.spans)) + partitionBytes(program));
   const seconds = (ms: number): number => Math.ceil(ms / 100) / 10;
   return {
     baud,
     readback: seconds(readbackMs),
-    checksum: seconds(settings.verify === 'auto' ? programMs : readbackMs),
+    checksum: seconds(settings.verify === 'auto' && !program.partitions ? programMs : readbackMs),
   };
 }
 
@@ -149,7 +165,17 @@ export function reportProgram(
       value: `0x${hex(value, 2)}`,
       mask: `0x${hex(mask, 2)}`,
     })),
-    bytesToWrite: sizeOf([...plan.body.blocks, ...plan.otp.blocks, ...plan.eeprom.blocks, ...plan.boot.blocks]),
+    partitions: (program.partitions ?? []).map(({ id, name, device, offset, option, content }) => ({
+      id: formatId(id),
+      name,
+      device,
+      offset,
+      option,
+      size: content?.size ?? null,
+    })),
+    bytesToWrite:
+      partitionBytes(program) +
+      sizeOf([...plan.body.blocks, ...plan.otp.blocks, ...plan.eeprom.blocks, ...plan.boot.blocks]),
     seconds: estimate(program, plan, baud),
     warnings: recipeWarnings(program),
   };

@@ -1,12 +1,15 @@
 import { Readable } from 'node:stream';
 import { z } from 'zod';
+import { InputError } from '../../core/errors.js';
+import { LIMITS } from '../../core/limits.js';
 import { IMAGE_FORMATS, parseImage } from '../../core/images/image.js';
 import { sha256Schema } from '../../core/recipes/recipe.js';
 import { labelSchema, parseInput } from '../../core/validation.js';
-import { getFirmware, listFirmware, saveFirmware } from '../../store/firmware.js';
-import { firmwareChunks } from '../../store/programs.js';
+import { getFirmware, listFirmware, saveFirmware, uploadOfImage } from '../../store/firmware.js';
+import { firmwareChunks } from '../../store/firmware-files.js';
 import { acceptFiles, FILE_BODY, FILE_ROUTE, uploadedFile } from '../bodies.js';
 import type { Api, Context } from '../context.js';
+import { partitionTooLarge, withPartitionUpload } from '../partition-upload.js';
 import { paged, pageQuery } from './common.js';
 
 const tags = ['firmware'];
@@ -27,7 +30,7 @@ const firmwareSchema = z
   })
   .meta({ id: 'Firmware' });
 
-export function firmwareRoutes(api: Api, { records }: Context): void {
+export function firmwareRoutes(api: Api, { records, uploadFolder }: Context): void {
   void api.register(async (uploads: Api) => {
     await acceptFiles(uploads);
     const schema = {
@@ -43,9 +46,33 @@ export function firmwareRoutes(api: Api, { records }: Context): void {
         request.query.name ?? parseInput(labelSchema, upload.name || 'firmware', 'invalid-request', 'The file name');
       const { firmware, created } = await saveFirmware(
         records,
-        upload.file,
-        parseImage(upload.file, name),
+        uploadOfImage(upload.file, parseImage(upload.file, name)),
         request.caller.name,
+      );
+      return reply.status(created ? 201 : 200).send(firmware);
+    });
+  });
+
+  void api.register(async (streams: Api) => {
+    streams.removeAllContentTypeParsers();
+    streams.addContentTypeParser('*', (_request, _body, done) => done(null));
+    const schema = {
+      tags,
+      summary: 'Upload a partition image, streamed and not parsed',
+      consumes: ['application/octet-stream'],
+      querystring: z.strictObject({ name: labelSchema }),
+      response: { 200: firmwareSchema, 201: firmwareSchema },
+    };
+    streams.post('/firmware/partition', { config: { role: 'engineer' }, schema }, async (request, reply) => {
+      if (Number(request.headers['content-length']) > LIMITS.streamedFileBytes) throw partitionTooLarge();
+      if (request.headers['content-type']?.startsWith('multipart/'))
+        throw new InputError(
+          'invalid-request',
+          'A partition image cannot come in a form.',
+          'Send the file as the body, as with `curl -X POST -T FILE`.',
+        );
+      const { firmware, created } = await withPartitionUpload(request.raw, request.query.name, uploadFolder, (upload) =>
+        saveFirmware(records, upload, request.caller.name),
       );
       return reply.status(created ? 201 : 200).send(firmware);
     });

@@ -49,6 +49,11 @@ describe.concurrent('flash', () => {
     ]);
   });
 
+  it('names a USB port on a machine that may have no USB at all', async () => {
+    const { code, json } = await gangflash('flash', hex, ...PART, '--port', 'usb:99-9.9', '--json');
+    expect([code, json.jobs[0].error.code]).toEqual([1, expect.stringMatching(/^(port-unavailable|no-answer)$/)]);
+  });
+
   it('works on the boards of `gangflash sim`, and so does the library', async () => {
     const sim = launch(process.execPath, [MAIN, 'sim', '--slots', '1', '--time-scale', '0', '--json']);
     const [{ port, uid }] = JSON.parse((await sim.printed(/\{.*\}\n/))[0]).boards;

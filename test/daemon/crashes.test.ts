@@ -31,7 +31,7 @@ const spooled = () =>
     ? readdirSync(path.join(line.dataDir, 'spool')).filter((name) => name.endsWith('.json'))
     : [];
 
-it('a killed process interrupts only its own slot, is restarted, and its job is not run again', async () => {
+it('field fault 11: a killed process interrupts only its own slot, is restarted, and its job is not run again', async () => {
   const { boards, run } = await midWrite();
   process.kill(line.workerPid('1'), 'SIGKILL');
   const jobs = await line.finish(run);

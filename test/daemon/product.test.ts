@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { beforeAll, expect, it } from 'vitest';
+import * as mp1 from '../../simulator/mp1/index.js';
 import { bytes, dfuse, FLASH, intelHex, noise, plainCrc32, u32le } from '../support/firmware.js';
 import { Line, outcomes } from '../support/line.js';
-import { scratchFile, scratchFolder } from '../support/processes.js';
+import { LAYOUT, layoutFiles, uidOf } from '../support/mp1.js';
+import { launch, MAIN, scratchFile, scratchFolder } from '../support/processes.js';
 
 const [LOADER, APPLICATION] = [noise(1201, 'loader'), noise(3003, 'application')];
 const keyOf = (label) => noise(16, label).toString('hex');
@@ -90,6 +92,39 @@ protect: readout
   ];
   expect(labels.filter((label) => JSON.stringify(shown).toLowerCase().includes(keyOf(label)))).toEqual([]);
   expect((await line.cli('sequence', 'report', `${family}-keys`)).stdout).toContain('16 values: 16 on passed units');
+});
+
+it('an STM32MP1 goes from its layout and files to done, with a MAC in OTP', async () => {
+  const [port, board] = [
+    mp1.SimulatedMp1Port.open(),
+    new mp1.Mp1Board({ chip: 'MP13', timeScale: 0, variants: { jitterMs: 2000 } }),
+  ];
+  port.insert(board);
+  const station = new Line({
+    slots: 0,
+    station: { station: 'mp1', slots: [{ name: 1, link: { type: 'serial', path: port.path } }] },
+  });
+  await launch(process.execPath, [MAIN, 'worker', '--config', station.config, '--data-dir', line.dataDir]).printed(
+    /is ready/,
+  );
+  const files = layoutFiles(mp1, 'MP13');
+  for (const [name, contents] of Object.entries({ ...files, 'layout.tsv': LAYOUT }))
+    scratchFile(name, contents, station.folder);
+  const recipe =
+    'name: mp1\npart: STM32MP135F\nlayout: layout.tsv\nallowOtp: true\npatches: [{address: 0xE4, value: {sequence: eth}, encoding: bytes, length: 6}]\n';
+  await line.post('/sequences', { name: 'eth', format: '020000{n:6X}', start: 0x123456 });
+  expect((await line.cli('recipe', 'push', scratchFile('recipe.yaml', recipe, station.folder))).stdout).toContain(
+    'revision 1',
+  );
+
+  const [job] = await line.run('mp1', undefined, { station: 'mp1' }).finally(() => port.close());
+  expect([job.error, job.uid, board.partition(0x10), board.otp[57].value, board.otp[58].value]).toEqual([
+    null,
+    uidOf(board),
+    files['rootfs.ext4'],
+    0x12000002,
+    0x5634,
+  ]);
 });
 
 it('a list with one row that does not fit is refused with the recipe, not in the middle of a shift', async () => {

@@ -104,7 +104,7 @@ describe('UID and flash size', () => {
 describe('boards', () => {
   test('every seventh STM32 of the catalogue starts open and takes a write', () => {
     for (const name of partNames()
-      .filter((known) => known.startsWith('STM32'))
+      .filter((known) => /^STM32(?!MP|W1)/.test(known))
       .filter((_, i) => i % 7 === 0)) {
       const { board, write, read } = connect(name);
       write(FLASH, repeat(MARK, 8));

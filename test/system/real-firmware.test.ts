@@ -3,6 +3,7 @@ import path from 'node:path';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { parseImage } from '../../core/images/image.js';
+import { parseFlashLayout } from '../../core/mp1/flash-layout.js';
 import { FLASH, intelHex } from '../support/firmware.js';
 import { Line, outcomes } from '../support/line.js';
 import { execute, gangflash, scratchFile, scratchFolder } from '../support/processes.js';
@@ -21,6 +22,12 @@ async function convert(tool, args) {
 it.each(Object.keys(expected))('`image --json` agrees on %s', async (name) => {
   expect((await gangflash('image', sample(name), '--json')).json).toMatchObject(expected[name]);
 });
+
+it.each([
+  ['FlashLayout_emmc.tsv', 13],
+  ['FlashLayout_nand-4-256-1024.tsv', 11],
+  ['FlashLayout_delete-all.tsv', 8],
+])('%s parses', (name, rows) => expect(parseFlashLayout(readFileSync(sample(name), 'utf8'), name)).toHaveLength(rows));
 
 it('field fault 17: the ELF equals its HEX, its binary, and what objcopy makes of it', async () => {
   const elf = sample('gcc-f030-nrf905.elf');

@@ -11,6 +11,7 @@ it("programs through Debian's ser2net, changes rate there, and finds a port that
     `connection: &slot${i}\n  accepter: telnet(rfc2217),tcp,127.0.0.1,${port}\n  connector: serialdev,${far.ports[i].path},9600n81,local\n  options:\n    chardelay: false\n`;
   const server = launch('/usr/sbin/ser2net', [
     '-d',
+    '-u',
     '-c',
     scratchFile('ser2net.yaml', `%YAML 1.1\n---\n${ports.map(connection).join('')}`),
   ]);

@@ -1,6 +1,6 @@
 import { describe, it } from 'vitest';
 import { pagesOf } from '../../core/parts/geometry.js';
-import { APP, baseOf, isBlank, newBoard as newUartBoard, writesOf } from '../support/boards.js';
+import { baseOf, isBlank, newBoard as newUartBoard, writesOf } from '../support/boards.js';
 import { crcText, noise, rawImage } from '../support/firmware.js';
 
 /** A board that has been programmed before. Its boot pin is heeded, or it would not come back to its bootloader. */
@@ -12,14 +12,17 @@ function usedBoard(newBoard, options, more) {
 
 /**
  * What every bootloader must do on every link, judged by the board's memory.
- * `flash(board, settings)` programs a board over the link under test, and `newBoard(options)` makes one for it.
+ * `flashOverLink(board, settings)` programs a board over the link under test, and `newBoard(options)` makes one for it.
+ * The image must span at least three of the link's transfers.
  */
 export function describeConformance(
   { name, part, variants },
-  flash,
-  { protects = true, settings = {}, newBoard = newUartBoard } = {},
+  flashOverLink,
+  { protects = true, settings = {}, newBoard = newUartBoard, imageBytes = 1500 } = {},
 ) {
   const options = { part, variants };
+  const APP = noise(imageBytes);
+  const flash = (board, given) => flashOverLink(board, { images: [rawImage(baseOf(board), APP)], ...given });
 
   describe.concurrent(`${part}, ${name}`, () => {
     it('programs, patches and verifies', async ({ expect }) => {
@@ -40,6 +43,7 @@ export function describeConformance(
 
     it('field fault 15: with `erase: used`, a page within a gap survives', async ({ expect }) => {
       const pages = pagesOf(newBoard(options).part.flash).slice(0, 3);
+      if (pages.length < 3) return expect(pages).toHaveLength(1);
       const board = usedBoard(newBoard, options, () => ({
         contents: pages.map(({ address }) => ({ address, data: noise(64, 'old') })),
       }));

@@ -2,6 +2,7 @@ import type { Range } from '../../core/address.js';
 import { JobError } from '../../core/errors.js';
 import type { Segment } from '../../core/images/segments.js';
 import type { Page } from '../../core/parts/geometry.js';
+import type { Part } from '../../core/parts/part.js';
 
 /** The chip said no. A corrupt byte draws the same answer, so only a repeated refusal means anything. */
 export class Refusal extends Error {}
@@ -52,6 +53,10 @@ export interface Bootloader {
   readonly tries?: number;
   /** `patienceMs` is extra time for a chip that is busy or restarting. */
   connect(patienceMs?: number): Promise<void>;
+  /** Where this link has other limits than the part's definition gives. Known once connected. */
+  readonly limits?: Partial<Pick<Part, 'maxTransfer' | 'optionBytes'>>;
+  /** Pages are named by address, so it does not matter that their numbers are in doubt. */
+  readonly erasesByAddress?: boolean;
   identify(): Promise<ChipIdentity>;
   /** At most the part's `maxTransfer`, as for `write`. */
   read(range: Range): Promise<Buffer>;

@@ -20,6 +20,11 @@ export function wipeTimeoutMs(part: Part): number {
   return eraseTimeoutMs(part, [flashSize(part)]);
 }
 
+/** Unprotecting erases the whole die, which may be far larger than the part. An H7 takes over 20 s. */
+export function unprotectTimeoutMs(part: Part): number {
+  return Math.max(35_000, wipeTimeoutMs(part));
+}
+
 /** Option bytes are erased and programmed as a whole, which on an H7 takes seconds. */
 export const OPTION_WRITE_MS = 5000;
 

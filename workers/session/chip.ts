@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { formatAddress, type Range } from '../../core/address.js';
-import { CANCELLED, JobError } from '../../core/errors.js';
+import { JobError } from '../../core/errors.js';
 import { cutAtMultiples, rangeOf } from '../../core/images/segments.js';
 import type { Findings } from '../../core/job.js';
 import type { Part } from '../../core/parts/part.js';
 import { isNoAnswer, isSetback, Refusal, type Bootloader } from '../bootloaders/bootloader.js';
 import type { Connection } from '../bootloaders/connection.js';
+import { stopIfCancelled } from './hooks.js';
 import type { Tracker } from './tracker.js';
 
 export const TRIES = 3;
@@ -45,7 +46,7 @@ export class Chip {
 
   /** A point at which stopping leaves a board that is untouched or does not boot. */
   stopIfCancelled(): void {
-    if (this.signal?.aborted) throw this.signal.reason instanceof JobError ? this.signal.reason : CANCELLED;
+    stopIfCancelled(this.signal);
   }
 
   /** Repeats a command that is safe to repeat. The last setback is thrown. */

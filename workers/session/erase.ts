@@ -33,8 +33,9 @@ export async function erasePages(
   layout: readonly Bank[],
   pages: readonly Page[],
 ): Promise<void> {
-  const banks = await banksToEraseWhole(chip, verifier, layout, pages);
-  const numbered = pages.filter((page) => page.number !== null);
+  const { erasesByAddress } = chip.bootloader;
+  const banks = erasesByAddress ? [] : await banksToEraseWhole(chip, verifier, layout, pages);
+  const numbered = pages.filter((page) => erasesByAddress || page.number !== null);
   chip.touched = true;
   try {
     if (numbered.length > 0) await chip.insist(() => chip.bootloader.erasePages(numbered));

@@ -4,7 +4,9 @@ import { parseFixture, type FixtureConfig } from '../../core/fixture.js';
 import type { Image } from '../../core/images/image.js';
 import type { Outcome, Progress } from '../../core/job.js';
 import { LIMITS } from '../../core/limits.js';
+import { compileLayout, type StreamedFile } from '../../core/mp1/layout-program.js';
 import { findPart } from '../../core/parts/catalogue.js';
+import { hasFlash } from '../../core/parts/geometry.js';
 import type { Part } from '../../core/parts/part.js';
 import { checkValues, type UnitValues } from '../../core/recipes/patches.js';
 import { compileProgram } from '../../core/recipes/program.js';
@@ -16,7 +18,9 @@ import { runSession } from './session.js';
 
 export interface GangOptions {
   part: string | Part;
-  images: readonly Image[];
+  images?: readonly Image[];
+  /** For an STM32MP1, in place of images: a FlashLayout's text, and the files that it names. */
+  layout?: { text: string; files: ReadonlyMap<string, StreamedFile> };
   ports: readonly string[];
   baud?: number;
   /** `lines`, `entry` and `exit` as in a station file, for every port. */
@@ -45,9 +49,9 @@ export interface BoardResult extends Outcome {
 
 /** Programs a board on each port, all at once. Bad input throws before any port is opened; a bad board never throws. */
 export async function programBoards(options: GangOptions): Promise<BoardResult[]> {
-  const { ports, images, signal } = options;
+  const { ports, images = [], layout, signal } = options;
   const part = typeof options.part === 'string' ? findPart(options.part) : options.part;
-  if (images.length === 0)
+  if (images.length === 0 && hasFlash(part))
     throw new InputError('invalid-request', 'There is no image to program.', 'Give at least one.');
   if (ports.length > LIMITS.slotsPerStation)
     throw new InputError(
@@ -58,12 +62,10 @@ export async function programBoards(options: GangOptions): Promise<BoardResult[]
   const twice = ports.find((port, i) => ports.indexOf(port) < i);
   if (twice !== undefined)
     throw new InputError('invalid-request', `Port ${twice} is named twice.`, 'Name each port once.');
-  const program = compileProgram(
-    part,
-    images,
-    parseInput(settingsSchema, options.settings ?? {}, 'invalid-recipe', 'Settings'),
-  );
-
+  const settings = parseInput(settingsSchema, options.settings ?? {}, 'invalid-recipe', 'Settings');
+  const program = hasFlash(part)
+    ? compileProgram(part, images, settings)
+    : await compileLayout(part, layout?.text, async (name) => layout?.files.get(name), settings);
   const fixture = parseFixture(options.fixture ?? {});
   const boards = ports.map((port) => ({
     port,

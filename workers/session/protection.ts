@@ -56,7 +56,7 @@ export async function unlock(chip: Chip): Promise<void> {
 /** Erases and writes in a protected sector are acknowledged and lost. */
 export async function liftWriteProtection(chip: Chip): Promise<void> {
   const { part, bootloader } = chip;
-  if (!part.writeProtection || !part.optionBytes || !bootloader.writeUnprotect) return;
+  if (!part.writeProtection || !part.optionBytes) return;
   const present = await readOptionBlock(chip).catch((error: unknown) => {
     if (error instanceof JobError && error.code === 'options-mismatch') return undefined;
     throw error;
@@ -65,9 +65,11 @@ export async function liftWriteProtection(chip: Chip): Promise<void> {
   chip.tracker.enter('unlock');
   chip.touched = true;
   // Verification will show whether it worked.
-  await bootloader.writeUnprotect().catch((error: unknown) => {
-    if (!isSetback(error)) throw error;
-  });
+  await (bootloader.writeUnprotect?.() ?? writeOptionBlock(chip, present, writeProtectionChanges(part, []))).catch(
+    (error: unknown) => {
+      if (!isSetback(error)) throw error;
+    },
+  );
   await chip.reconnect();
 }
 
@@ -100,15 +102,19 @@ export async function protectSectors(chip: Chip, settings: Settings): Promise<Fi
   }
 }
 
+/** Neither open nor final on any family that keeps its level in an option byte. */
+const LEVEL_1 = 0xbb;
+
 type Level = 'readout' | 'permanent';
 
 async function requestLevel(chip: Chip, level: Level): Promise<void> {
-  const { address, permanent } = chip.part.readProtection!;
-  if (level === 'permanent' && address !== undefined) {
-    return writeOptionBlock(chip, await readOptionBlock(chip), [{ address, value: permanent[0]!, mask: 0xff }]);
-  }
-  if (!chip.bootloader.protect) throw new Refusal('this bootloader has no such command');
-  return chip.bootloader.protect(level);
+  const { bootloader, part } = chip;
+  const { address, permanent } = part.readProtection!;
+  if (bootloader.protect && (level === 'readout' || address === undefined)) return bootloader.protect(level);
+  if (address === undefined) throw new Refusal('this bootloader has no such command');
+  return writeOptionBlock(chip, await readOptionBlock(chip), [
+    { address, value: level === 'readout' ? LEVEL_1 : permanent[0]!, mask: 0xff },
+  ]);
 }
 
 async function evidenceOf(chip: Chip, level: Level): Promise<'readback' | 'refusal' | undefined> {

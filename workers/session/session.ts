@@ -1,20 +1,15 @@
 import { InputError, JobError } from '../../core/errors.js';
 import { crc32Of } from '../../core/images/segments.js';
-import {
-  noFindings,
-  verdictOf,
-  type BoardIdentity,
-  type Outcome,
-  type Progress,
-  type Verdict,
-} from '../../core/job.js';
+import { noFindings, verdictOf, type BoardIdentity, type Outcome, type Verdict } from '../../core/job.js';
 import type { Bank } from '../../core/parts/part.js';
-import { buildUnitImage, type UnitValues } from '../../core/recipes/patches.js';
+import { buildUnitImage } from '../../core/recipes/patches.js';
 import type { Program } from '../../core/recipes/program.js';
 import { planWrite, type WritePlan } from '../../core/recipes/write-plan.js';
+import { openMp1Connection } from '../bootloaders/connect/mp1.js';
 import type { Target } from '../bootloaders/connection.js';
 import type { Chip } from './chip.js';
 import { Flasher } from './flash.js';
+import type { SessionHooks } from './hooks.js';
 import {
   checkChipId,
   checkFlashSize,
@@ -25,37 +20,37 @@ import {
   readSerialTrace,
   readUid,
 } from './identify.js';
+import { LayoutSession } from './layout-session.js';
 import { setOptions } from './options.js';
 import { liftWriteProtection, protectFromReading, protectSectors, unlock } from './protection.js';
 import { Recovery } from './recovery.js';
 import { runSpecialCommands } from './special.js';
 import { Tracker } from './tracker.js';
-import { withChip } from './with-chip.js';
-
-export interface SessionHooks {
-  /** A protected board hides its UID. This is the chance to refuse it on what is known, before it is wiped. */
-  admitProtected?(): Promise<void>;
-  /** Settles who the board is and what it gets. Nothing is erased or written until this resolves. */
-  bind?(identity: BoardIdentity): Promise<UnitValues>;
-  onProgress?(progress: Progress): void;
-  /** Aborting stops the job, unless its boot block is already on its way. */
-  signal?: AbortSignal;
-}
+import { withBoard, withChip } from './with-chip.js';
 
 /** Programs one board. Never throws: whatever goes wrong is in the outcome. */
 export async function runSession(program: Program, target: Target, hooks: SessionHooks = {}): Promise<Outcome> {
   const startedAt = new Date().toISOString();
   const findings = noFindings();
   const tracker = new Tracker(findings.phases, (progress) => hooks.onProgress?.(progress));
-  let connected: Chip | undefined;
+  const context = { findings, tracker, settings: program.settings, signal: hooks.signal };
+  let connected: { touched: boolean } | undefined;
   let verdict: Verdict = { state: 'passed', error: null };
   try {
-    await withChip(
-      target,
-      program.part,
-      { findings, tracker, settings: program.settings, signal: hooks.signal },
-      (chip) => programChip((connected = chip), program, hooks),
-    );
+    if (program.partitions) {
+      const connection = await openMp1Connection(target, program.part);
+      const session = (connected = new LayoutSession(connection.service, program, findings, tracker, hooks));
+      await withBoard(
+        connection,
+        context,
+        () => connection.service.connect(),
+        () => session.run(),
+      );
+    } else {
+      await withChip(target, program.part, context, (chip) =>
+        programChip((connected = chip), { ...program, part: chip.part }, hooks),
+      );
+    }
   } catch (error) {
     verdict = verdictOf(error instanceof InputError ? new JobError('recipe-unfit', error.message, error.hint) : error);
     // `refused` promises an untouched board.

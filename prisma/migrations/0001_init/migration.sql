@@ -8,7 +8,7 @@ CREATE TABLE firmware (
 );
 
 CREATE TABLE firmware_chunks (
-  sha256 text NOT NULL REFERENCES firmware,
+  sha256 text NOT NULL,
   position integer NOT NULL,
   data bytea NOT NULL,
   PRIMARY KEY (sha256, position)

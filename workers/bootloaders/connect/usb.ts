@@ -1,8 +1,21 @@
 import type { UsbConfig } from '../../../core/links/usb.js';
+import type { UsbOpener } from '../../links/usb/device.js';
+import { openNativeDevice } from '../../links/usb/native.js';
+import { DfuseBootloader } from '../dfu/dfuse.js';
+import { DfuPort } from '../dfu/port.js';
 import { wrongLink, type BusConnection, type Request } from './bus-connection.js';
 
-export type UsbOpeners = object;
+export interface UsbOpeners {
+  usb?: UsbOpener;
+}
 
-export async function connectUsb({ link, part }: Request<UsbConfig, UsbOpeners>): Promise<BusConnection> {
-  throw wrongLink(part, link.type);
+export function dfuPortOf({ link, trace, openers }: Request<UsbConfig, UsbOpeners>): DfuPort {
+  return new DfuPort(link.path, openers?.usb ?? openNativeDevice, trace);
+}
+
+export async function connectUsb(request: Request<UsbConfig, UsbOpeners>): Promise<BusConnection> {
+  const { link, part } = request;
+  if (part.protocol !== 'stm32' && part.protocol !== 'ft32') throw wrongLink(part, link.type);
+  const port = dfuPortOf(request);
+  return { bootloader: new DfuseBootloader(port, part), close: () => port.close() };
 }
