@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { fixtureProblem, fixtureShape } from './fixture.js';
 import { LIMITS } from './limits.js';
 import { linkSchema, portOf } from './links/link.js';
-import { looseLabelSchema, parseInput } from './validation.js';
+import { looseLabelSchema, parseTypedFile } from './validation.js';
 
 const slotSchema = z.strictObject({
   name: looseLabelSchema,
@@ -38,5 +38,5 @@ export type Station = z.output<typeof stationSchema>;
 export type Slot = z.output<typeof slotSchema>;
 
 export function parseStation(document: unknown, source: string): Station {
-  return parseInput(stationSchema, document, 'invalid-station', source);
+  return parseTypedFile(stationSchema, document, 'invalid-station', source);
 }

@@ -19,6 +19,35 @@ export function parseInput<T>(schema: z.ZodType<T>, input: unknown, code: InputE
   throw new InputError(code, `${source}: ${describeIssues(result.error.issues)}`, 'Correct that and try again.');
 }
 
+/** What a person plainly meant: a number in quotes, or a keyword in another case. */
+function meant(issue: z.core.$ZodIssue, typed: unknown): unknown {
+  if (typeof typed !== 'string') return undefined;
+  if (issue.code === 'invalid_type' && issue.expected === 'number')
+    return /^\s*(\d+(\.\d+)?|0x[\da-f]+)\s*$/i.test(typed) ? Number(typed) : undefined;
+  const choices: unknown[] =
+    issue.code === 'invalid_value' ? issue.values : ((issue as { options?: unknown[] }).options ?? []);
+  return choices.find((choice) => String(choice).toLowerCase() === typed.trim().toLowerCase());
+}
+
+/** Like `parseInput`, for a file that a person has typed. */
+export function parseTypedFile<T>(schema: z.ZodType<T>, document: unknown, code: InputErrorCode, source: string): T {
+  const input = structuredClone(document);
+  for (let mended = true; mended;) {
+    mended = false;
+    for (const issue of schema.safeParse(input).error?.issues ?? []) {
+      const holder = issue.path.slice(0, -1).reduce((node, key) => (node as Holder)?.[key], input) as Holder;
+      const key = issue.path.at(-1) ?? '';
+      const value = meant(issue, holder?.[key]);
+      if (!holder || value === undefined || value === holder[key]) continue;
+      holder[key] = value;
+      mended = true;
+    }
+  }
+  return parseInput(schema, input, code, source);
+}
+
+type Holder = Record<PropertyKey, unknown> | undefined;
+
 export function describeIssues(issues: readonly z.core.$ZodIssue[]): string {
   return issues
     .slice(0, 5)

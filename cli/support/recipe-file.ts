@@ -7,7 +7,7 @@ import { hasFlash } from '../../core/parts/geometry.js';
 import { compileRecipe, type Program } from '../../core/recipes/program.js';
 import type { Part } from '../../core/parts/part.js';
 import { pinPart, recipeFileSchema, sha256Schema, type Recipe } from '../../core/recipes/recipe.js';
-import { parseInput } from '../../core/validation.js';
+import { parseTypedFile } from '../../core/validation.js';
 import { readDocument, readUserFile } from './files.js';
 import { readLayoutFiles, type LayoutFiles } from './layout-files.js';
 
@@ -20,7 +20,7 @@ export interface RecipeFile {
 }
 
 export async function readRecipeFile(file: string, customParts: readonly Part[]): Promise<RecipeFile> {
-  const recipe = parseInput(recipeFileSchema, await readDocument(file, 'invalid-recipe'), 'invalid-recipe', file);
+  const recipe = parseTypedFile(recipeFileSchema, await readDocument(file, 'invalid-recipe'), 'invalid-recipe', file);
   delete recipe.$schema;
   // A recipe written on Windows must work on the station too.
   const beside = (name: string): string => path.resolve(path.dirname(file), name.replaceAll('\\', '/'));

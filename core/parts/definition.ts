@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { endOf } from '../address.js';
 import { InputError } from '../errors.js';
-import { labelSchema, parseInput } from '../validation.js';
+import { labelSchema, parseInput, parseTypedFile } from '../validation.js';
 import { findPart } from './catalogue.js';
 import { hasFlash, pageSizes, rangesOf } from './geometry.js';
 import { partSchema, type Part } from './part.js';
@@ -44,7 +44,7 @@ export function resolvePart(part: string | PartDefinition, custom: readonly Part
 /** Each definition may build on the ones above it. */
 export function parsePartsFile(document: unknown, source: string): Part[] {
   const parts: Part[] = [];
-  for (const definition of parseInput(partsFileSchema, document, 'invalid-part', source).parts) {
+  for (const definition of parseTypedFile(partsFileSchema, document, 'invalid-part', source).parts) {
     parts.unshift(resolvePart(definition, parts));
   }
   return parts;

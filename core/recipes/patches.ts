@@ -99,6 +99,8 @@ function valueOf(patch: Patch, program: Program, unit: UnitValues): Value {
       `"${value.list}" has no column "${value.column}"`,
       columns ? `Its columns are ${[...columns.keys()].join(', ')}.` : 'Only an imported list has columns.',
     );
+  if (cell[1].text === '')
+    throw unfit(patch, `column "${value.column}" is empty`, 'Import a list that has a value in every row.');
   return cell[1];
 }
 

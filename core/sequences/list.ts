@@ -34,6 +34,7 @@ const LONGEST_CELL = 65_536;
 /** What a spreadsheet makes of a long number, a too narrow column, or a broken formula. */
 const RUINED = /^(-?\d([.,]\d+E[+-]?|E[+-])\d+|#{3,}|#(N\/A|REF!|VALUE!|NAME\?|NUM!|NULL!|DIV\/0!))$/i;
 
+const SERIAL_LIKE = /^(serial([ _-]?(no\.?|number))?|s\/?n|序列号)$/i;
 const VALUE_LIKE = /\d{4}|^[\d.,]+$|^([0-9a-f]{2}[:-]?){6,}$/i;
 
 export function invalidList(message: string, hint: string): InputError {
@@ -106,11 +107,14 @@ function columnsOf(header: SheetRow, places: number[], options: ListOptions): Li
     );
 
   const among = (name: string, chosen: string[]): boolean => chosen.some((wanted) => sameName(name, wanted));
+  const open = names.filter((name) => !among(name, [...secret, ...shared]));
   const keyName =
     key ??
-    names.find((name) => !among(name, [...secret, ...shared])) ??
-    names.find((name) => !among(name, shared)) ??
-    names[0]!;
+    (open.length > 1
+      ? open.find((name) => SERIAL_LIKE.test(name))
+      : (open[0] ?? names.find((name) => !among(name, shared)) ?? names[0]));
+  if (keyName === undefined)
+    throw invalidList(`Any of ${open.join(', ')} could be the column that names a row.`, 'Say which with `key`.');
   return names.map((name) => ({ name, key: sameName(name, keyName), secret: among(name, secret) }));
 }
 
@@ -121,7 +125,11 @@ function checkColumn(column: ListColumn, place: number, rows: readonly SheetRow[
     const cell = cells[place] ?? '';
     const shown = column.secret ? 'the value' : `"${cell.slice(0, 60)}"`;
     const where = `Row ${number}, column "${column.name}"`;
-    if (cell === '') throw invalidList(`${where} is empty.`, 'Fill it in, or delete the row.');
+    if (cell === '' && !mayRepeat)
+      throw invalidList(
+        `${where} is empty.`,
+        'Fill it in, or delete the row. A column of remarks goes under `shared`.',
+      );
     if (RUINED.test(cell))
       throw invalidList(
         `${where}: ${shown} has been ruined by a spreadsheet.`,
@@ -174,5 +182,5 @@ export function listOfSheet(sheet: readonly SheetRow[], options: ListOptions): L
       !column.key && (options.shared ?? []).some((name) => sameName(column.name, name)),
     ),
   );
-  return { columns, rows: rows.map(({ cells }) => places.map((place) => cells[place]!)) };
+  return { columns, rows: rows.map(({ cells }) => places.map((place) => cells[place] ?? '')) };
 }

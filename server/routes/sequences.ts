@@ -55,7 +55,7 @@ const importQuery = z.strictObject({
   name: labelSchema,
   key: labelSchema
     .optional()
-    .describe('The column that names a row. By default the first that is neither secret nor shared'),
+    .describe('The column that names a row. Needed when several could, and none is named like "serial"'),
   secret: columnNames.describe('A column that is programmed but shown only as a hash. May be repeated'),
   shared: columnNames.describe('A column whose values may repeat. May be repeated'),
   encoding: labelSchema.optional(),

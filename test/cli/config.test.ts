@@ -17,6 +17,15 @@ it.each(Object.entries(jsonSchemas()))(
   },
 );
 
+it('a typed file may quote its numbers and capitalise its keywords', () => {
+  const link = { type: ' Serial', path: '/dev/a', baud: '9600.0' };
+  expect(parseStation({ station: 'a', slots: [{ name: 1, link }] }, 'file').slots[0].link).toEqual({
+    type: 'serial',
+    path: '/dev/a',
+    baud: 9600,
+  });
+});
+
 it('the examples are valid', async () => {
   expect((await readStation(inConfig('station.example.yaml'))).station).toBe('line-1');
   expect(await readCustomParts(inConfig('parts.example.yaml'))).toHaveLength(3);

@@ -102,6 +102,11 @@ describe('lists', () => {
     ).toBe('serial');
   });
 
+  it('do not take whichever column comes first for the serial', () => {
+    expect(read('mac,S/N\nA0001,B0001\n').columns.map(({ key }) => key)).toEqual([false, true]);
+    expect(() => read('mac,imei\nA0001,B0001\n')).toThrow(/Any of mac, imei/);
+  });
+
   it('are refused past a million rows', () =>
     expect(() => read(`n\n${'1\n'.repeat(1_000_200)}`)).toThrow(/1,000,000 rows/));
 });
