@@ -11,8 +11,24 @@ export const hexBytesSchema = z
 
 const MODEM_LINES = ['dtr', 'rts'] as const;
 
+/** The names of a slot's panel. They belong to the station, not to a job's steps. */
+export const LAMPS = ['pass', 'fail', 'busy'] as const;
+export const PANEL_INPUTS = ['start', 'present'] as const;
+const PANEL_LINES: readonly string[] = [...LAMPS, ...PANEL_INPUTS];
+
+const gpioLineSchema = z.strictObject({
+  gpio: z.string().trim().min(1).describe('The chip, such as /dev/gpiochip0'),
+  line: z.int().min(0).max(0xffff).describe('Its offset, as `gpioinfo` shows it'),
+  activeLow: z.boolean().optional(),
+  openDrain: z.boolean().optional().describe('Never driven high, as suits a reset pin'),
+  bias: z.enum(['pull-up', 'pull-down']).optional(),
+});
+
 /** A named line is active while its modem line is asserted, or with `not-` while it is released. */
-export const lineSchema = z.enum(['dtr', 'rts', 'not-dtr', 'not-rts']);
+export const lineSchema = z.union(
+  [z.enum(['dtr', 'rts', 'not-dtr', 'not-rts']), gpioLineSchema],
+  'expected dtr, rts, not-dtr, not-rts, or {gpio, line}',
+);
 
 const stepSchema = z.union(
   [
@@ -30,6 +46,7 @@ const stepSchema = z.union(
 
 export type Step = z.output<typeof stepSchema>;
 export type Line = z.output<typeof lineSchema>;
+export type GpioLine = z.output<typeof gpioLineSchema>;
 type Lines = Record<string, Line>;
 
 /** An asserted line is low on a TTL adapter. Wired straight, it holds reset; a boot pin is high when it is released. */
@@ -44,7 +61,10 @@ type Wiring = keyof typeof WIRINGS;
 const SEQUENCES = ['reset', 'power-cycle', 'cw32-clock', 'hc32-handshake'] as const;
 
 export const fixtureShape = {
-  lines: z.record(labelSchema, lineSchema).optional().describe('Presets use `reset`, `boot` and `power`'),
+  lines: z
+    .record(labelSchema, lineSchema)
+    .optional()
+    .describe('Presets use `reset`, `boot` and `power`; the panel `pass`, `fail`, `busy`, `start` and `present`'),
   entry: z
     .union(
       [z.enum(['manual', ...SEQUENCES, ...(Object.keys(WIRINGS) as Wiring[])]), z.array(stepSchema).min(1).max(100)],
@@ -125,16 +145,42 @@ export function lineNamed(name: string, lines: Lines): Line | undefined {
   return Object.hasOwn(lines, name) ? lines[name] : MODEM_LINES.find((line) => line === name);
 }
 
-/** The first thing wrong with a fixture, by the key that it stands under. */
-export function fixtureProblem(config: Partial<FixtureConfig>): [key: string, message: string] | undefined {
+/** The same for two lines that are one wire. */
+export function wireOf(line: Line): string {
+  return typeof line === 'string' ? line.replace('not-', '') : `line ${line.line} of ${line.gpio}`;
+}
+
+export function namesSetBy(steps: readonly Step[]): string[] {
+  return steps.flatMap((step) => ('set' in step ? Object.keys(step.set) : []));
+}
+
+/** What in these steps only a UART can do. */
+export function uartUse(steps: readonly Step[], lines: Lines): string | undefined {
+  if (steps.some((step) => 'send' in step)) return 'sends bytes';
+  const modemLine = namesSetBy(steps)
+    .map((name) => lineNamed(name, lines))
+    .find((line) => typeof line === 'string');
+  return modemLine && `sets ${wireOf(modemLine).toUpperCase()}`;
+}
+
+/** The first thing wrong with a fixture, by the key that it stands under. A slot also has its `link` judged. */
+export function fixtureProblem(
+  config: Partial<FixtureConfig> & { link?: { type: string } },
+): [key: string, message: string] | undefined {
+  const type = config.link?.type ?? 'serial';
   const plan = planFixture(config);
   for (const key of ['entry', 'exit'] as const) {
-    const unknown = plan[key]
-      .flatMap((step) => ('set' in step ? Object.keys(step.set) : []))
-      .find((name) => !lineNamed(name, plan.lines));
+    const names = namesSetBy(plan[key]);
+    const unknown = names.find((name) => !lineNamed(name, plan.lines));
     if (unknown !== undefined) return [key, `it sets the line "${unknown}", which is not under \`lines\``];
+    const reserved = names.find((name) => PANEL_LINES.includes(name));
+    if (reserved !== undefined) return [key, `it sets the line "${reserved}", which belongs to the panel`];
+    const use = type !== 'serial' && type !== 'rfc2217' && uartUse(plan[key], plan.lines);
+    if (use) return [key, `it ${use}, but a link of type ${type} has no UART; use GPIO \`lines\``];
   }
-  const wires = Object.values(plan.lines).map((line) => line.replace('not-', ''));
+  const misplaced = PANEL_LINES.find((name) => typeof plan.lines[name] === 'string');
+  if (misplaced !== undefined) return ['lines', `"${misplaced}" must be a GPIO line`];
+  const wires = Object.values(plan.lines).map(wireOf);
   const shared = wires.find((wire, i) => wires.indexOf(wire) < i);
   return shared === undefined ? undefined : ['lines', `two lines are on ${shared}`];
 }

@@ -57,11 +57,15 @@ export interface Bootloader {
   readonly limits?: Partial<Pick<Part, 'maxTransfer' | 'optionBytes'>>;
   /** Pages are named by address, so it does not matter that their numbers are in doubt. */
   readonly erasesByAddress?: boolean;
+  /** For auto mode, where `connect` would send what could upset a chip that is just being seated. */
+  isThere?(): Promise<boolean>;
   identify(): Promise<ChipIdentity>;
   /** At most the part's `maxTransfer`, as for `write`. */
   read(range: Range): Promise<Buffer>;
   write(block: Segment): Promise<void>;
   eraseAll(): Promise<void>;
+  /** Throws an `erase-unsafe` JobError if naming these pages might erase another. Sends nothing. */
+  checkErasable?(pages: readonly Page[]): void;
   /** In the order given. */
   erasePages(pages: readonly Page[]): Promise<void>;
   eraseBank?(bank: number): Promise<void>;

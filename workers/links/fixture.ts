@@ -1,19 +1,57 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { lineNamed, planFixture, type FixtureConfig, type FixturePlan, type Step } from '../../core/fixture.js';
+import { JobError } from '../../core/errors.js';
+import {
+  lineNamed,
+  namesSetBy,
+  planFixture,
+  uartUse,
+  wireOf,
+  type FixtureConfig,
+  type FixturePlan,
+  type Step,
+} from '../../core/fixture.js';
 import { wireMs, type ByteLink, type ModemLines } from './byte-link.js';
+import { kernelGpio, type Gpio } from './gpio.js';
 
 /** An adapter may still hold bytes when their time on the wire is up. */
 const SEND_MARGIN_MS = 10;
 
-export type FixtureOpeners = object;
+export interface FixtureOpeners {
+  gpio?: Gpio;
+}
+
+/** The kernel keeps other processes off a line, but not another job of this one, which would reset our board. */
+const wiresInUse = new WeakMap<Gpio, Set<string>>();
+
+/** Returns the way to give them up. */
+function claimGpioLines({ entry, exit, lines }: FixturePlan, gpio: Gpio): () => void {
+  const inUse = wiresInUse.get(gpio) ?? new Set<string>();
+  wiresInUse.set(gpio, inUse);
+  const wires = namesSetBy([...entry, ...exit])
+    .map((name) => lineNamed(name, lines))
+    .filter((line) => typeof line === 'object')
+    .map(wireOf);
+  const taken = wires.find((wire) => inUse.has(wire));
+  if (taken) throw new JobError('port-busy', `Another job is using ${taken}.`, 'Give each slot lines of its own.');
+  for (const wire of wires) inUse.add(wire);
+  return () => wires.splice(0).forEach((wire) => inUse.delete(wire));
+}
 
 export async function openFixture(
   config: Partial<FixtureConfig>,
   uart?: ByteLink,
-  openers?: FixtureOpeners,
+  { gpio = kernelGpio }: FixtureOpeners = {},
 ): Promise<Fixture> {
-  void openers;
-  return new Fixture(planFixture(config), uart!);
+  const plan = planFixture(config);
+  const use = !uart && uartUse([...plan.entry, ...plan.exit], plan.lines);
+  if (use) {
+    throw new JobError(
+      'port-unavailable',
+      `An entry or exit step ${use}, but this link has no UART.`,
+      'Name GPIO lines under `lines`, or use `entry: manual`.',
+    );
+  }
+  return new Fixture(plan, uart, gpio);
 }
 
 /** The lines and signals that take a board into its bootloader and out again. */
@@ -21,11 +59,15 @@ export class Fixture {
   /** Opening a port asserts both. */
   private modem: ModemLines = { dtr: true, rts: true };
   private sendingUntil = 0;
+  private readonly unclaim: () => void;
 
   constructor(
     private readonly plan: FixturePlan,
-    private readonly link: ByteLink,
-  ) {}
+    private readonly uart: ByteLink | undefined,
+    private readonly gpio: Gpio,
+  ) {
+    this.unclaim = claimGpioLines(plan, gpio);
+  }
 
   get canReset(): boolean {
     return this.plan.entry.length > 0;
@@ -43,42 +85,50 @@ export class Fixture {
     return this.perform(this.plan.exit);
   }
 
-  async close(): Promise<void> {}
+  /** GPIO lines stay as the last step left them. */
+  async close(): Promise<void> {
+    this.unclaim();
+  }
 
   private async perform(steps: readonly Step[]): Promise<void> {
     if (steps.length === 0) return;
-    const { baud } = this.link.settings;
+    const { uart } = this;
+    const baud = uart?.settings.baud;
     for (const step of steps) {
       if ('wait' in step) await sleep(step.wait);
       else if ('set' in step) await this.set(step.set);
-      else await this.send(step, baud);
+      else await this.send(uart!, step, baud!);
     }
-    await this.finishSending(baud);
-    this.link.takePending();
+    if (!uart) return;
+    await this.finishSending(uart, baud!);
+    uart.takePending();
   }
 
   private async set(levels: Record<string, boolean>): Promise<void> {
+    const before = this.modem;
     for (const [name, active] of Object.entries(levels)) {
       const line = lineNamed(name, this.plan.lines)!;
-      this.modem = { ...this.modem, [line.replace('not-', '')]: active !== line.startsWith('not-') };
+      if (typeof line === 'object') await this.gpio.set(line, active);
+      else this.modem = { ...this.modem, [wireOf(line)]: active !== line.startsWith('not-') };
     }
-    await this.link.setLines(this.modem);
+    // An adapter that is only used with GPIO lines need not have modem lines at all.
+    if (this.modem !== before) await this.uart!.setLines(this.modem);
   }
 
-  private async send(step: Extract<Step, { send: string }>, usualBaud: number): Promise<void> {
-    await this.finishSending(step.baud ?? usualBaud);
+  private async send(uart: ByteLink, step: Extract<Step, { send: string }>, usualBaud: number): Promise<void> {
+    await this.finishSending(uart, step.baud ?? usualBaud);
     const pattern = Buffer.from(step.send, 'hex');
-    const repeats = Math.ceil((step.for ?? 0) / wireMs(this.link.settings, pattern.length)) || 1;
+    const repeats = Math.ceil((step.for ?? 0) / wireMs(uart.settings, pattern.length)) || 1;
     const bytes = Buffer.alloc(pattern.length * repeats, pattern);
-    this.link.write(bytes);
-    this.sendingUntil = performance.now() + wireMs(this.link.settings, bytes.length) + SEND_MARGIN_MS;
-    if (!step.background) await this.finishSending(this.link.settings.baud);
+    uart.write(bytes);
+    this.sendingUntil = performance.now() + wireMs(uart.settings, bytes.length) + SEND_MARGIN_MS;
+    if (!step.background) await this.finishSending(uart, uart.settings.baud);
   }
 
   /** Changing the rate throws away what is still to be sent. */
-  private async finishSending(nextBaud: number): Promise<void> {
+  private async finishSending(uart: ByteLink, nextBaud: number): Promise<void> {
     const left = this.sendingUntil - performance.now();
     if (left > 0) await sleep(left);
-    if (nextBaud !== this.link.settings.baud) await this.link.setBaud(nextBaud);
+    if (nextBaud !== uart.settings.baud) await uart.setBaud(nextBaud);
   }
 }

@@ -36,6 +36,7 @@ export async function erasePages(
   const { erasesByAddress } = chip.bootloader;
   const banks = erasesByAddress ? [] : await banksToEraseWhole(chip, verifier, layout, pages);
   const numbered = pages.filter((page) => erasesByAddress || page.number !== null);
+  chip.bootloader.checkErasable?.(numbered);
   chip.touched = true;
   try {
     if (numbered.length > 0) await chip.insist(() => chip.bootloader.erasePages(numbered));

@@ -5,12 +5,14 @@ import type { Page } from '../../../core/parts/geometry.js';
 import type { Part } from '../../../core/parts/part.js';
 import { isSetback, noAnswer, Refusal, type Bootloader, type ChipIdentity } from '../bootloader.js';
 import { checksumTimeoutMs, eraseTimeoutMs, OPTION_WRITE_MS, wipeTimeoutMs, writeTimeoutMs } from '../timeouts.js';
-import { Opcode, type Stm32Commands } from './commands.js';
+import { Opcode, type CommandSet, type SpecialReply } from './command-set.js';
 
 /** Lists this long suit every known ROM; one that refuses them gets half as many. */
 const PAGES_PER_ERASE = 32;
 /** Unprotecting erases the whole die, which may be far larger than the part. An H7 takes over 20 s. */
 const LEAST_UNPROTECT_MS = 35_000;
+/** What a Special command does is the ROM's own business, and may include a wipe. */
+const LEAST_SPECIAL_MS = 10_000;
 
 /** The ways in which Get ID replies of two to five bytes spell a product. */
 function productIds(reply: Buffer): number[] {
@@ -22,14 +24,14 @@ function productIds(reply: Buffer): number[] {
 }
 
 /** The STM32 ROM bootloader on any bus: which command to use, in what portions, and how long to wait. */
-export class Stm32Bootloader implements Bootloader {
+export class Stm32Bootloader<Commands extends CommandSet = CommandSet> implements Bootloader {
   private opcodes: number[] = [];
   private pagesPerErase = PAGES_PER_ERASE;
   private checksumUnit: 1 | 4 | undefined;
 
   constructor(
-    protected readonly commands: Stm32Commands,
-    private readonly part: Part,
+    protected readonly commands: Commands,
+    protected readonly part: Part,
   ) {}
 
   async connect(patienceMs = 0): Promise<void> {
@@ -49,7 +51,7 @@ export class Stm32Bootloader implements Bootloader {
   async identify(): Promise<ChipIdentity & { opcodes: number[] }> {
     const { version, opcodes } = await this.commands.get();
     this.opcodes = opcodes;
-    const ids = opcodes.includes(Opcode.getId) ? productIds(await this.commands.getId()) : [];
+    const ids = opcodes.includes(Opcode.getId) ? this.idsIn(await this.commands.getId()) : [];
     const known = ids.find((id) => this.part.chipIds.includes(id));
     const id = known ?? ids[0];
     return {
@@ -135,6 +137,15 @@ export class Stm32Bootloader implements Bootloader {
 
   start(address: number): Promise<void> {
     return this.commands.go(address);
+  }
+
+  special(opcode: number, data: Buffer, extended?: Buffer): Promise<SpecialReply> {
+    return this.commands.special(opcode, data, extended, Math.max(LEAST_SPECIAL_MS, wipeTimeoutMs(this.part)));
+  }
+
+  /** The products that a reply to Get ID may stand for, the likeliest first. */
+  protected idsIn(reply: Buffer): number[] {
+    return productIds(reply);
   }
 
   private async erase(pages: number[] | 'all', timeoutMs: number): Promise<void> {

@@ -1,32 +1,14 @@
 import { STM32_INITIAL, STM32_POLYNOMIAL } from '../../../core/crc.js';
-import { Glitch } from '../bootloader.js';
+import { Glitch, Refusal } from '../bootloader.js';
+import { Opcode, SpecialErase, u16, u32, type CommandSet, type ErasePages, type SpecialReply } from './command-set.js';
 import { xorOf, type Framing } from './framing.js';
 
-export const Opcode = {
-  get: 0x00,
-  getVersion: 0x01,
-  getId: 0x02,
-  read: 0x11,
-  go: 0x21,
-  write: 0x31,
-  erase: 0x43,
-  extendedErase: 0x44,
-  writeProtect: 0x63,
-  writeUnprotect: 0x73,
-  readoutProtect: 0x82,
-  readoutUnprotect: 0x92,
-  getChecksum: 0xa1,
-} as const;
+export const checked = (bytes: readonly number[]): Uint8Array => Uint8Array.from([...bytes, xorOf(bytes)]);
+export const complemented = (byte: number): Uint8Array => Uint8Array.of(byte, ~byte);
 
-export const SpecialErase = { all: 0xffff, bank1: 0xfffe, bank2: 0xfffd } as const;
-
-const u16 = (value: number): number[] => [value >>> 8, value & 0xff];
-const u32 = (value: number): number[] => [...u16(value >>> 16), ...u16(value & 0xffff)];
-const checked = (bytes: readonly number[]): Uint8Array => Uint8Array.from([...bytes, xorOf(bytes)]);
-
-/** The STM32 bootloader's commands, one method each, with no policy. */
-export class Stm32Commands {
-  constructor(private readonly bus: Framing) {}
+/** The commands as bytes with XOR checks, the way a USART carries them. SPI and I2C override the little that differs. */
+export class Stm32Commands<Bus extends Framing = Framing> implements CommandSet {
+  constructor(protected readonly bus: Bus) {}
 
   sync(patienceMs: number): Promise<void> {
     return this.bus.sync(patienceMs);
@@ -37,7 +19,6 @@ export class Stm32Commands {
     return { version, opcodes };
   }
 
-  /** The version, then two bytes that say nothing on an STM32. */
   getVersion(): Promise<Buffer> {
     return this.query(Opcode.getVersion, () => this.bus.receive(3));
   }
@@ -48,7 +29,7 @@ export class Stm32Commands {
 
   async read(address: number, length: number): Promise<Buffer> {
     await this.beginAt(Opcode.read, address);
-    await this.bus.send(Uint8Array.of(length - 1, ~(length - 1)));
+    await this.bus.send(complemented(length - 1));
     return this.bus.receive(length);
   }
 
@@ -68,7 +49,7 @@ export class Stm32Commands {
     await this.bus.send(pages === 'all' ? Uint8Array.of(0xff, 0x00) : checked([pages.length - 1, ...pages]), timeoutMs);
   }
 
-  async extendedErase(what: readonly number[] | keyof typeof SpecialErase, timeoutMs: number): Promise<void> {
+  async extendedErase(what: ErasePages, timeoutMs: number): Promise<void> {
     await this.bus.begin(Opcode.extendedErase);
     const fields = typeof what === 'string' ? [SpecialErase[what]] : [what.length - 1, ...what];
     await this.bus.send(checked(fields.flatMap(u16)), timeoutMs);
@@ -91,26 +72,48 @@ export class Stm32Commands {
     return this.perform(Opcode.readoutUnprotect, timeoutMs);
   }
 
-  /** `size` is in the chip's own unit: words by the note, bytes on some ROMs. */
   async getChecksum(address: number, size: number, timeoutMs: number): Promise<number> {
     await this.beginAt(Opcode.getChecksum, address);
     await this.bus.send(checked(u32(size)));
-    await this.bus.send(checked(u32(STM32_POLYNOMIAL)));
-    await this.bus.send(checked(u32(STM32_INITIAL)), timeoutMs);
-    const reply = await this.bus.receiveChecksum(timeoutMs);
+    const reply = await this.finishChecksum(timeoutMs);
     if (xorOf(reply) === 0) return reply.readUInt32BE();
     this.bus.distrust();
     throw new Glitch('the checksum came damaged');
   }
 
-  private async query(opcode: number, reply: () => Promise<Buffer>): Promise<Buffer> {
+  async special(
+    opcode: number,
+    data: Uint8Array,
+    extended: Uint8Array | undefined,
+    timeoutMs: number,
+  ): Promise<SpecialReply> {
+    await this.bus.begin(extended ? Opcode.extendedSpecial : Opcode.special);
+    await this.bus.send(checked(u16(opcode)));
+    for (const packet of extended ? [data, extended] : [data])
+      await this.bus.send(checked([...u16(packet.length), ...packet]), timeoutMs);
+    const reply = {
+      data: extended ? Buffer.alloc(0) : await this.bus.receivePacket(timeoutMs),
+      status: await this.bus.receivePacket(timeoutMs),
+    };
+    await this.bus.acknowledgement();
+    return reply;
+  }
+
+  /** All of Get Checksum that follows the size. Resolves with the CRC and its check byte. */
+  protected async finishChecksum(timeoutMs: number): Promise<Buffer> {
+    await this.bus.send(checked(u32(STM32_POLYNOMIAL)));
+    await this.bus.send(checked(u32(STM32_INITIAL)), timeoutMs);
+    return this.bus.receiveChecksum(timeoutMs);
+  }
+
+  protected async query(opcode: number, reply: () => Promise<Buffer>): Promise<Buffer> {
     await this.bus.begin(opcode);
     const bytes = await reply();
     await this.bus.acknowledgement();
     return bytes;
   }
 
-  private async beginAt(opcode: number, address: number): Promise<void> {
+  protected async beginAt(opcode: number, address: number): Promise<void> {
     await this.bus.begin(opcode);
     await this.bus.send(checked(u32(address)));
   }
@@ -118,5 +121,35 @@ export class Stm32Commands {
   private async perform(opcode: number, timeoutMs: number): Promise<void> {
     await this.bus.begin(opcode);
     await this.bus.acknowledgement(timeoutMs);
+  }
+}
+
+/** SPI and I2C: the count of a list is a frame of its own, and the version comes alone. */
+export class SplitListCommands<Bus extends Framing> extends Stm32Commands<Bus> {
+  override getVersion(): Promise<Buffer> {
+    return this.query(Opcode.getVersion, () => this.bus.receive(1));
+  }
+
+  override async extendedErase(what: ErasePages, timeoutMs: number): Promise<void> {
+    if (typeof what === 'string') return super.extendedErase(what, timeoutMs);
+    await this.bus.begin(Opcode.extendedErase);
+    await this.bus.send(checked(u16(what.length - 1)));
+    await this.bus.send(checked(what.flatMap(u16)), timeoutMs);
+  }
+
+  override async writeProtect(sectors: readonly number[], timeoutMs: number): Promise<void> {
+    try {
+      await this.sendSectors(checked(sectors), timeoutMs);
+    } catch (error) {
+      // ST's code checks a lone sector like any list, but the note wants its complement.
+      if (!(error instanceof Refusal) || sectors.length > 1) throw error;
+      await this.sendSectors(complemented(sectors[0]!), timeoutMs);
+    }
+  }
+
+  private async sendSectors(frame: Uint8Array, timeoutMs: number): Promise<void> {
+    await this.bus.begin(Opcode.writeProtect);
+    await this.bus.send(complemented(frame.length - 2));
+    await this.bus.send(frame, timeoutMs);
   }
 }

@@ -1,3 +1,5 @@
+import { Glitch, Refusal } from '../bootloader.js';
+
 export const ACK = 0x79;
 export const NACK = 0x1f;
 
@@ -17,9 +19,27 @@ export interface Framing {
   receiveCounted(): Promise<Buffer>;
   /** The CRC and its check byte that end Get Checksum, after however many ACKs this bus puts before them. */
   receiveChecksum(timeoutMs: number): Promise<Buffer>;
+  /** Part of the reply to a Special command, without the 16-bit length that leads it. */
+  receivePacket(timeoutMs: number): Promise<Buffer>;
   acknowledgement(timeoutMs?: number): Promise<void>;
   /** Tells the framing that a reply made no sense, so host and chip may be out of step. */
   distrust(): void;
+}
+
+/**
+ * Sends the opening of a command. A chip that is out of step refuses it too, so a refusal is passed on only if it comes
+ * again straight after `probe`, a whole exchange that is always allowed.
+ */
+export async function openInStep(open: () => Promise<void>, probe: () => Promise<unknown>): Promise<void> {
+  try {
+    return await open();
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+  }
+  await probe().catch((error: unknown) => {
+    throw error instanceof Refusal ? new Glitch('the chip is out of step') : error;
+  });
+  return open();
 }
 
 export function xorOf(bytes: Iterable<number>): number {

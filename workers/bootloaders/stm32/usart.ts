@@ -71,6 +71,10 @@ export class UsartFraming implements Framing {
     return this.receive((await this.receive(1))[0]! + 1);
   }
 
+  async receivePacket(timeoutMs: number): Promise<Buffer> {
+    return this.receive((await this.receive(2, timeoutMs)).readUInt16BE());
+  }
+
   /** One more ACK may come first. A CRC can start with 79 too, so it is the length that tells. */
   async receiveChecksum(timeoutMs: number): Promise<Buffer> {
     const bytes = await this.receive(5, timeoutMs);

@@ -1,0 +1,82 @@
+import type { Range } from '../../../core/address.js';
+import { JobError } from '../../../core/errors.js';
+import { isFilledWith } from '../../../core/images/segments.js';
+import type { Page } from '../../../core/parts/geometry.js';
+import type { Part } from '../../../core/parts/part.js';
+import type { CanLink, CanRates } from '../../links/can-link.js';
+import { Refusal } from '../bootloader.js';
+import { eraseTimeoutMs } from '../timeouts.js';
+import { Stm32Bootloader } from './bootloader.js';
+import { CanExchange } from './can-exchange.js';
+import { FdcanCommands } from './fdcan.js';
+
+/** The defaults follow from the bit timing in AN5405. */
+export function fdcanRates({ buses }: Part): CanRates {
+  return { bitrate: buses?.fdcanBitrate ?? 250_000, dataBitrate: buses?.fdcanDataBitrate ?? 1_000_000 };
+}
+
+/**
+ * ST's note gives a page one byte in an erase list, and ST's code two. A ROM of the first kind that is sent `00 05`
+ * erases page 0. So while the width is not known, only lists are sent that are harmless read either way.
+ */
+export class FdcanBootloader extends Stm32Bootloader<FdcanCommands> {
+  constructor(link: CanLink, part: Part) {
+    super(new FdcanCommands(new CanExchange(link), part.buses?.fdcanOpeningFrame), part);
+    this.commands.pageWidth = part.buses?.fdcanPageWidth;
+  }
+
+  checkErasable(pages: readonly Page[]): void {
+    const { pageWidth } = this.commands;
+    const unsafe = (cause: string): JobError =>
+      new JobError('erase-unsafe', cause, 'Use `erase: all`, or give `buses.fdcanPageWidth` in a part definition.');
+    if (pageWidth !== 2 && pages.some(({ number }) => number! > 0xff))
+      throw unsafe('This FDCAN bootloader is not known to take page numbers past 255.');
+    if (pageWidth === undefined && pages.length > 0 && !pages.some(({ number }) => number === 0))
+      throw unsafe('The form of an FDCAN page list is not known for this part, and the wrong one would erase page 0.');
+  }
+
+  override async erasePages(pages: readonly Page[]): Promise<void> {
+    this.checkErasable(pages);
+    const first = pages.find(({ number }) => number === 0);
+    if (this.commands.pageWidth !== undefined || !first) return super.erasePages(pages);
+    await this.commands.eraseList(1, [], eraseTimeoutMs(this.part, [first.length]));
+    const others = pages.filter((page) => page !== first);
+    for (const page of others) {
+      const witness = await this.firstData(page);
+      if (!witness) continue;
+      this.commands.pageWidth = await this.findWidth(page, first, witness);
+      return super.erasePages(others.filter((other) => other !== page));
+    }
+  }
+
+  /** The note says that the ID comes low byte first. Code and hosts say the opposite. */
+  protected override idsIn(reply: Buffer): number[] {
+    return [reply.readUInt16BE(), reply.readUInt16LE()];
+  }
+
+  /**
+   * Erases `page`, and sees by `witness`, a block of data in it, how that went. Of the list `00 page 00 00`, a ROM with
+   * two-byte entries reaches the page with a count of one, and a ROM with one-byte entries with a count of two.
+   * Anything else that either of them reads is page 0.
+   */
+  private async findWidth(page: Page, first: Page, witness: Range): Promise<1 | 2> {
+    const timeoutMs = eraseTimeoutMs(this.part, [first.length, page.length]);
+    for (const count of [1, 2]) {
+      await this.commands.eraseList(count, [0, page.number!], timeoutMs);
+      if (await this.isBlank(witness)) return count === 1 ? 2 : 1;
+    }
+    throw new Refusal('a page keeps its data');
+  }
+
+  private async firstData({ address, length }: Range): Promise<Range | undefined> {
+    for (let offset = 0; offset < length; offset += this.part.maxTransfer) {
+      const block = { address: address + offset, length: Math.min(this.part.maxTransfer, length - offset) };
+      if (!(await this.isBlank(block))) return block;
+    }
+    return undefined;
+  }
+
+  private async isBlank(block: Range): Promise<boolean> {
+    return isFilledWith(await this.read(block), this.part.erasedValue);
+  }
+}

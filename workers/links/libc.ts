@@ -1,0 +1,43 @@
+import type Koffi from 'koffi';
+
+export interface Libc {
+  koffi: typeof Koffi;
+  /** Calls a function of the C library, and throws its `errno` as Node's own file functions would. */
+  call(name: keyof typeof PROTOTYPES, ...parameters: unknown[]): number;
+}
+
+const PROTOTYPES = {
+  ioctl: 'int ioctl(int, unsigned long, uintptr_t)',
+  flock: 'int flock(int, int)',
+  socket: 'int socket(int, int, int)',
+  setsockopt: 'int setsockopt(int, int, int, const void *, unsigned int)',
+  bind: 'int bind(int, const void *, unsigned int)',
+  if_nametoindex: 'unsigned int if_nametoindex(const char *)',
+};
+
+let loading: Promise<Libc> | undefined;
+
+async function load(): Promise<Libc> {
+  const { default: koffi } = await import('koffi');
+  const library = koffi.load(null);
+  const functions = new Map(Object.entries(PROTOTYPES).map(([name, prototype]) => [name, library.func(prototype)]));
+  return {
+    koffi,
+    call(name, ...parameters) {
+      const result = functions.get(name)!(...parameters) as number;
+      if (result >= 0) return result;
+      const errno = koffi.errno();
+      const code = Object.entries(koffi.os.errno).find(([, value]) => value === errno)?.[0] ?? `errno ${errno}`;
+      throw Object.assign(new Error(`${name} failed with ${code}`), { code });
+    },
+  };
+}
+
+/** The addon is loaded at the first call, so a station with only serial ports never needs it. */
+export function loadLibc(): Promise<Libc> {
+  return (loading ??= load());
+}
+
+export function errnoOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+}
