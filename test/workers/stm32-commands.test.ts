@@ -5,6 +5,7 @@ import { Glitch, Refusal } from '../../workers/bootloaders/bootloader.js';
 import { Stm32Commands } from '../../workers/bootloaders/stm32/commands.js';
 import { harmlessFiller } from '../../workers/bootloaders/stm32/filler.js';
 import { UsartFraming } from '../../workers/bootloaders/stm32/usart.js';
+import { APP, flash, newBoard } from '../support/boards.js';
 import { bytes, FLASH } from '../support/firmware.js';
 import { scriptedLink } from '../support/scripted-link.js';
 
@@ -66,7 +67,39 @@ it.each([
     (c) => c.getChecksum(FLASH, 4, 1),
     0x79010203,
   ],
+  [
+    'Special',
+    '>50 AF <79 >00 54 54 <79 >00 01 AA AB <79 00 01 79 00 01 05 79',
+    (c) => c.special(0x54, bytes('AA'), undefined, 1),
+    { data: bytes('79'), status: bytes('05') },
+  ],
+  [
+    'Extended Special',
+    '>51 AE <79 >00 02 02 <79 >00 00 00 <79 >00 01 AA AB <79 00 00 79',
+    (c) => c.special(2, bytes(''), bytes('AA'), 1),
+    { data: bytes(''), status: bytes('') },
+  ],
 ])('%s', async (_, script, command, result) => expect(await play(script, command)).toEqual(result));
+
+it('runs special steps over a USART', async () => {
+  const specialCommands = [
+    { opcode: 0x54, data: [0x79, 0x1f], status: [0] },
+    { opcode: 2, extended: true, status: [7] },
+  ];
+  const board = newBoard({ part: 'STM32U575ZI', variants: { specialCommands } });
+  const special = [
+    { opcode: 0x54, when: 'before', expect: '00' },
+    { opcode: 2, data: '01', extended: 'AB'.repeat(1024) },
+  ];
+  expect(await flash(board, { special })).toMatchObject({
+    error: null,
+    special: [
+      { data: '791F', status: '00' },
+      { data: '', status: '07' },
+    ],
+  });
+  expect(board.read(FLASH, APP.length)).toEqual(APP);
+});
 
 it('drains a double NACK before the next command', async () => {
   const id = await play('>11 EE <1F 1F >00 FF <79 00 31 79 >02 FD <79 01 04 10 79', async (c) => {

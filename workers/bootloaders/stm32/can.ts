@@ -1,7 +1,7 @@
 import type { Part } from '../../../core/parts/part.js';
 import { changedOptionBlock, optionBlockLength, writeProtectionChanges } from '../../../core/recipes/options.js';
 import type { CanLink } from '../../links/can-link.js';
-import { isNoAnswer } from '../bootloader.js';
+import { isNoAnswer, Refusal } from '../bootloader.js';
 import { REPLY_MS } from '../timeouts.js';
 import { Stm32Bootloader } from './bootloader.js';
 import { CanCommands, lacking } from './can-commands.js';
@@ -73,13 +73,18 @@ export class ClassicCanCommands extends CanCommands {
 
   /**
    * The count may be meant as that of the list, or as one less. With its last sector repeated, the list is right either
-   * way, provided that the entry too many shares a frame with the one before.
+   * way, provided that the entry too many shares a frame with the one before. A ROM that refuses that entry has shown
+   * that it wants the true count.
    */
   async writeProtect(sectors: readonly number[], timeoutMs: number): Promise<void> {
     const repeats = sectors.length % FRAME_BYTES === 0 ? 2 : 1;
     const list = Uint8Array.from([...sectors, ...Array<number>(repeats).fill(sectors.at(-1)!)]);
-    await this.begin(Opcode.writeProtect, [list.length - 1], cutInto(FRAME_BYTES, list));
-    await this.sendRest(Opcode.writeProtect, Opcode.writeProtect, timeoutMs);
+    try {
+      await this.sendSectors(list.length - 1, list, timeoutMs);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      await this.sendSectors(sectors.length, Uint8Array.from(sectors), timeoutMs);
+    }
   }
 
   extendedErase(): Promise<never> {
@@ -102,6 +107,11 @@ export class ClassicCanCommands extends CanCommands {
   private async tune(bitrate: number): Promise<void> {
     if (bitrate !== this.bitrate) await this.bus.link.setBitrate!(bitrate);
     this.bitrate = bitrate;
+  }
+
+  private async sendSectors(count: number, list: Uint8Array, timeoutMs: number): Promise<void> {
+    await this.begin(Opcode.writeProtect, [count], cutInto(FRAME_BYTES, list));
+    await this.sendRest(Opcode.writeProtect, Opcode.writeProtect, timeoutMs);
   }
 
   private async sendRest(opcode: number, id: number, timeoutMs: number): Promise<void> {

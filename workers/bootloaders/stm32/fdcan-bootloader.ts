@@ -4,7 +4,6 @@ import { isFilledWith } from '../../../core/images/segments.js';
 import type { Page } from '../../../core/parts/geometry.js';
 import type { Part } from '../../../core/parts/part.js';
 import type { CanLink, CanRates } from '../../links/can-link.js';
-import { Refusal } from '../bootloader.js';
 import { eraseTimeoutMs } from '../timeouts.js';
 import { Stm32Bootloader } from './bootloader.js';
 import { CanExchange } from './can-exchange.js';
@@ -41,11 +40,12 @@ export class FdcanBootloader extends Stm32Bootloader<FdcanCommands> {
     if (this.commands.pageWidth !== undefined || !first) return super.erasePages(pages);
     await this.commands.eraseList(1, [], eraseTimeoutMs(this.part, [first.length]));
     const others = pages.filter((page) => page !== first);
+    // Blank pages need no erase, and would show nothing of the width.
     for (const page of others) {
       const witness = await this.firstData(page);
       if (!witness) continue;
       this.commands.pageWidth = await this.findWidth(page, first, witness);
-      return super.erasePages(others.filter((other) => other !== page));
+      if (this.commands.pageWidth) return super.erasePages(others.filter((other) => other !== page));
     }
   }
 
@@ -57,15 +57,15 @@ export class FdcanBootloader extends Stm32Bootloader<FdcanCommands> {
   /**
    * Erases `page`, and sees by `witness`, a block of data in it, how that went. Of the list `00 page 00 00`, a ROM with
    * two-byte entries reaches the page with a count of one, and a ROM with one-byte entries with a count of two.
-   * Anything else that either of them reads is page 0.
+   * Anything else that either of them reads is page 0. A page that keeps its data tells nothing, and fails verification.
    */
-  private async findWidth(page: Page, first: Page, witness: Range): Promise<1 | 2> {
+  private async findWidth(page: Page, first: Page, witness: Range): Promise<1 | 2 | undefined> {
     const timeoutMs = eraseTimeoutMs(this.part, [first.length, page.length]);
     for (const count of [1, 2]) {
       await this.commands.eraseList(count, [0, page.number!], timeoutMs);
       if (await this.isBlank(witness)) return count === 1 ? 2 : 1;
     }
-    throw new Refusal('a page keeps its data');
+    return undefined;
   }
 
   private async firstData({ address, length }: Range): Promise<Range | undefined> {
