@@ -6,6 +6,7 @@ import typescript from 'typescript-eslint';
 const LAYERS = ['cli', 'server', 'workers', 'simulator', 'store', 'core'];
 const DATABASE_PACKAGES = { regex: '^(pg|bullmq|ioredis|@prisma/.*)$', message: 'Only store/ reaches the database.' };
 const IO_MODULES = { regex: '^node:(fs|net|http|https|child_process|dgram)', message: 'core/ does no I/O.' };
+const DASHBOARD = 'dashboard/**/*.{ts,tsx}';
 
 /** Forbids the files under `folder` every layer but `allowed`, and the `inner` folders of their own layer. */
 function importsOf(folder, { allowed, inner = [], also = [DATABASE_PACKAGES] }) {
@@ -27,13 +28,34 @@ export default defineConfig(
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: LAYERS.map((layer) => `${layer}/**/*.ts`),
+    files: [...LAYERS.map((layer) => `${layer}/**/*.ts`), DASHBOARD],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/no-misused-promises': 'error',
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+    },
+  },
+  {
+    files: [DASHBOARD],
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: '^(\\.\\./)+core/',
+              allowTypeImports: true,
+              message: 'The dashboard takes only types from core/.',
+            },
+            {
+              regex: `^(node:|(\\.\\./)+(${LAYERS.filter((layer) => layer !== 'core').join('|')})/)`,
+              message: 'The dashboard uses only the public API.',
+            },
+          ],
+        },
+      ],
     },
   },
   importsOf('core', { allowed: [], also: [DATABASE_PACKAGES, IO_MODULES] }),

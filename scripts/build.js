@@ -1,7 +1,7 @@
 // Takes a bare clone to a built dist/, doing only the steps that are out of date. Uses nothing but Node and npm.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -44,7 +44,19 @@ function generateClientIfStale() {
   writeFileSync(stampFile, stamp);
 }
 
+function buildDashboardIfStale() {
+  const stampFile = 'dist/dashboard/.stamp';
+  const sources = readdirSync('dashboard', { recursive: true }).filter((name) => /\.\w+$/.test(name));
+  const hash = createHash('sha256').update(readFileSync('package-lock.json'));
+  for (const name of sources.sort()) hash.update(name).update(readFileSync(`dashboard/${name}`));
+  const stamp = hash.digest('hex');
+  if (existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
+  run(process.execPath, ['node_modules/vite/bin/vite.js', 'build', 'dashboard'], { NODE_ENV: 'production' });
+  writeFileSync(stampFile, stamp);
+}
+
 installIfIncomplete();
 generateClientIfStale();
+buildDashboardIfStale();
 run(process.execPath, ['node_modules/typescript/bin/tsc']);
 chmodSync('dist/cli/main.js', 0o755);

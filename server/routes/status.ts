@@ -4,12 +4,10 @@ import { InputError } from '../../core/errors.js';
 import { VERSION } from '../../core/version.js';
 import { slotsReady } from '../../store/stations.js';
 import type { Api, Context } from '../context.js';
+import { dashboardRoutes } from '../dashboard.js';
 
 const tags = ['status'];
 const DATABASE_PATIENCE_MS = 2000;
-
-const HOME = `<!doctype html><html lang="en"><meta charset="utf-8"><title>Gangflash</title>
-<h1>Gangflash ${VERSION}</h1><p>The daemon is running. Browse <a href="docs">the API</a>, or ask whether it is <a href="readyz">ready</a>.</p></html>`;
 
 /** The routes that need no token. */
 export function statusRoutes(app: Api, context: Context, ownStation: string | undefined): void {
@@ -28,7 +26,7 @@ export function statusRoutes(app: Api, context: Context, ownStation: string | un
         : 'Not every slot has its worker yet.';
   }
 
-  app.get('/', { schema: { hide: true } }, (_request, reply) => reply.type('text/html; charset=utf-8').send(HOME));
+  dashboardRoutes(app);
 
   app.get(
     '/healthz',

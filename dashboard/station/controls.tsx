@@ -1,0 +1,67 @@
+import type { JSX } from 'preact';
+import { useLayoutEffect } from 'preact/hooks';
+import type { Slot, Station } from '../api/types.js';
+import { connection } from '../state/live.js';
+import { partialScan } from '../state/scanner.js';
+import { t } from '../text/language.js';
+import type { Loading } from './loading.js';
+
+/** No scanner types a function key, and a foot switch can be set to send one. */
+const START_KEY = 'F2';
+
+interface Props {
+  station: Station;
+  loading: Loading;
+  retryable: Slot[];
+}
+
+function promptFor({ setup, slots }: Station, loading: Loading): string {
+  if (!setup.recipe) return t('Scan a work order, or choose what to program');
+  if (loading.panel.value !== undefined) return t('Panel scanned. Press Start');
+  if (setup.mode === 'auto' && !loading.hasScans) return t('Seat a board. It starts by itself');
+  if (loading.nextSlot === undefined)
+    return loading.hasScans
+      ? t('All scanned. Press Start')
+      : slots.some(({ state }) => state === 'busy')
+        ? t('Programming…')
+        : '';
+  if (loading.hasScans || loading.aimedAt.value)
+    return t('Scan slot {slot}, or press Start', { slot: loading.nextSlot });
+  return t('Seat and scan the boards, then press Start');
+}
+
+export function Controls({ station, loading, retryable }: Props): JSX.Element {
+  const isLive = connection.value === 'live';
+  const isRunning = station.slots.some(({ job }) => job?.state === 'running');
+  const hasStart = station.setup.mode === 'manual' || loading.hasScans;
+  const canStart =
+    isLive && hasStart && station.slots.some(({ state }) => state === 'idle') && (!isRunning || loading.hasScans);
+
+  useLayoutEffect(() => {
+    const onKey = (event: KeyboardEvent): void => {
+      if (event.key === START_KEY && !event.repeat && canStart) loading.start();
+    };
+    addEventListener('keydown', onKey);
+    return () => removeEventListener('keydown', onKey);
+  }, [canStart]);
+
+  const ignoreEnter = (event: KeyboardEvent): void => {
+    if (event.key === 'Enter') event.preventDefault();
+  };
+
+  return (
+    <div class="controls" onKeyDown={ignoreEnter}>
+      <output>{partialScan.value || (isLive && promptFor(station, loading))}</output>
+      {loading.hasScans && <button onClick={() => loading.clear()}>{t('Clear scans')}</button>}
+      {isRunning && isLive && <button onClick={() => loading.stop()}>{t('Stop')}</button>}
+      {retryable.length > 0 && (
+        <button onClick={() => loading.retry(retryable)}>{t('Retry {n} failed', { n: retryable.length })}</button>
+      )}
+      {hasStart && (
+        <button class="primary start" disabled={!canStart} onClick={() => loading.start()}>
+          {t('Start')} <kbd>{START_KEY}</kbd>
+        </button>
+      )}
+    </div>
+  );
+}

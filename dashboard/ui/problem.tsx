@@ -1,0 +1,21 @@
+import type { JSX } from 'preact';
+import { adviceFor } from '../text/advice.js';
+
+interface Props {
+  problem: { code: string; message: string; hint: string } | null | undefined;
+}
+
+/** What to do, in the reader's language, above the daemon's own words. */
+export function ProblemNote({ problem }: Props): JSX.Element | null {
+  if (!problem) return null;
+  const advice = adviceFor(problem.code);
+  const isForProgrammers = problem.code === 'unauthorized' || problem.hint.includes('/docs');
+  return (
+    <p class="problem" role="alert">
+      {advice && <b>{advice}</b>}
+      <span>
+        {problem.message} {!isForProgrammers && problem.hint}
+      </span>
+    </p>
+  );
+}
