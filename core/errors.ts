@@ -26,8 +26,10 @@ export const JOB_ERROR_STATES = {
   'sequence-exhausted': 'refused',
   'erase-unsafe': 'refused',
   'recipe-unfit': 'refused',
+  'unit-scrapped': 'refused',
 
   expired: 'cancelled',
+  'slot-empty': 'cancelled',
   cancelled: 'cancelled',
 } as const;
 
@@ -57,6 +59,12 @@ export type InputErrorCode =
   | 'idempotency-conflict'
   | 'slot-busy'
   | 'queue-full'
+  | 'slot-out-of-use'
+  | 'barcode-rejected'
+  | 'duplicate-barcode'
+  | 'work-order-complete'
+  | 'work-order-inactive'
+  | 'rework-refused'
   | 'recipe-retired'
   | 'sequence-exhausted'
   | 'already-finished'

@@ -12,6 +12,12 @@ export type EventType =
   | 'recipe.created'
   | 'recipe.retired'
   | 'station.configured'
+  | 'station.setup'
+  | 'slot.changed'
+  | 'work-order.created'
+  | 'work-order.changed'
+  | 'unit.scrapped'
+  | 'unit.rebound'
   | 'token.created'
   | 'token.revoked';
 
@@ -28,4 +34,19 @@ export interface JobProgress extends Progress {
   run: string;
   station: string;
   slot: string;
+}
+
+/** The `data` of a `slot.presence` event, which is not journalled. */
+export interface Presence {
+  station: string;
+  slot: string;
+  present: boolean | null;
+}
+
+/** From a slot's worker to the servers. No slot means all of the station's. */
+export interface StartRequest {
+  id: string;
+  station: string;
+  slot: string | null;
+  automatic: boolean;
 }

@@ -94,10 +94,19 @@ export interface Verdict {
   error: z.output<typeof jobErrorSchema> | null;
 }
 
+export const traceLineSchema = z.object({
+  ms: z.number(),
+  direction: z.enum(['>', '<']),
+  bytes: text.describe('The first 64, in hex; null when the recipe may hold a secret'),
+  length: z.int(),
+});
+export type TraceLine = z.output<typeof traceLineSchema>;
+
 /** The end of one board's session. */
 export interface Outcome extends Findings, Verdict {
   startedAt: string;
   finishedAt: string;
+  trace?: TraceLine[];
 }
 
 /** How a board identifies itself. */

@@ -26,7 +26,7 @@ const valuesSchema = z.record(
 );
 
 export const runRequestSchema = z.strictObject({
-  recipe: looseLabelSchema,
+  recipe: looseLabelSchema.optional().describe("By default the work order's, else that of the station's set-up"),
   revision: z.int32().min(1).optional().describe('By default the newest that is not retired'),
   station: looseLabelSchema.optional().describe('Required when there are several'),
   slots: z
@@ -36,8 +36,11 @@ export const runRequestSchema = z.strictObject({
     .min(1)
     .max(LIMITS.slotsPerStation, `a station has at most ${LIMITS.slotsPerStation} slots`)
     .optional()
-    .describe('By default every enabled slot'),
-  workOrder: looseLabelSchema.nullish(),
+    .describe('By default every slot that is in use, or as many as the work order has room for'),
+  panel: barcodeSchema.nullish().describe('Gives each slot the barcode PANEL-POSITION'),
+  workOrder: looseLabelSchema
+    .nullish()
+    .describe('One that has been created pins the recipe and bounds the count. Any other name is only recorded'),
   values: valuesSchema.optional().describe("For patches of the kind {run: NAME}. A slot's own values come first"),
   queue: z.boolean().default(false).describe('Wait behind unfinished jobs instead of being refused'),
   startWithin: z

@@ -15,6 +15,9 @@ export const stationSchema = z
   .strictObject({
     $schema: z.string().optional(),
     station: looseLabelSchema,
+    columns: z.int().min(1).max(64).optional().describe('How many slots the fixture has in a row'),
+    serviceLimit: z.int32().min(1).optional().describe('Cycles after which a slot is due for service'),
+    failureLimit: z.int32().min(1).optional().describe('Failures in a row after which a slot is taken out of use'),
     slotsPerProcess: z.int().min(1).max(16).default(16),
     slots: z
       .array(slotSchema)

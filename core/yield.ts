@@ -17,7 +17,7 @@ export type YieldGrouping = (typeof YIELD_GROUPINGS)[number];
 const figuresSchema = z.object({
   units: z.int().describe('Units whose first attempt at an operation falls within the filters'),
   firstPass: z.int(),
-  finalPass: z.int().describe('Of those units, the ones whose latest attempt passed'),
+  finalPass: z.int().describe('Of those units, the ones whose latest attempt passed and that were not scrapped'),
   firstPassYield: z.number().nullable(),
   finalYield: z.number().nullable(),
   unidentifiedFailures: z.int().describe('Failed jobs with no UID, barcode or serial, which no yield can include'),

@@ -1,8 +1,10 @@
 import type { FastifyRequest } from 'fastify';
 import { InputError } from '../core/errors.js';
 import type { Sql } from '../store/database.js';
+import { findSession } from '../store/sessions.js';
 import { findToken, ROLES, type Role, type TokenView } from '../store/tokens.js';
 import type { Api } from './context.js';
+import { requireOwnOrigin, sessionOf } from './session-cookie.js';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -14,11 +16,28 @@ declare module 'fastify' {
   }
 }
 
-export function presentedToken(request: FastifyRequest): string | undefined {
+export function unknownToken(message = 'The token is not known, or was revoked.'): InputError {
+  return new InputError(
+    'unauthorized',
+    message,
+    'Send `Authorization: Bearer <token>`. An admin makes tokens with `gangflash token create`.',
+  );
+}
+
+function presentedToken(request: FastifyRequest): string | undefined {
   const bearer = /^Bearer\s+(.+?)\s*$/i.exec(request.headers.authorization ?? '')?.[1];
   // A browser cannot set headers on a WebSocket.
   const inQuery = request.ws ? (request.query as Record<string, unknown>).token : undefined;
   return bearer ?? (typeof inQuery === 'string' ? inQuery : undefined);
+}
+
+/** By its token, or else by its cookie. */
+export async function findCaller(sql: Sql, request: FastifyRequest): Promise<TokenView | undefined> {
+  const [token, session] = [presentedToken(request), sessionOf(request)];
+  if (token !== undefined) return findToken(sql, token);
+  if (session === undefined) throw unknownToken('The request has no token.');
+  requireOwnOrigin(request);
+  return findSession(sql, session);
 }
 
 /** Guards every route of this scope, before any body is read. */
@@ -33,15 +52,8 @@ export function requireTokens(api: Api, sql: Sql): void {
     };
   });
   api.addHook('onRequest', async (request) => {
-    const secret = presentedToken(request);
-    const caller = secret === undefined ? undefined : await findToken(sql, secret);
-    if (!caller) {
-      throw new InputError(
-        'unauthorized',
-        secret === undefined ? 'The request has no token.' : 'The token is not known, or was revoked.',
-        'Send `Authorization: Bearer <token>`. An admin makes tokens with `gangflash token create`.',
-      );
-    }
+    const caller = await findCaller(sql, request);
+    if (!caller) throw unknownToken();
     const needed = request.is404 ? 'viewer' : (request.routeOptions.config.role ?? 'admin');
     if (ROLES.indexOf(caller.role) < ROLES.indexOf(needed)) {
       throw new InputError(

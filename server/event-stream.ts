@@ -1,5 +1,4 @@
 import type { WebSocket } from 'ws';
-import type { JobProgress } from '../core/events.js';
 import type { StoredEntry } from '../store/journal.js';
 import type { LiveEvents } from './live-events.js';
 
@@ -60,10 +59,13 @@ export function streamEvents(
       });
   };
 
-  const onProgress = (data: JobProgress): void => {
-    if (socket.bufferedAmount < BACKLOG_BYTES)
-      socket.send(JSON.stringify({ type: 'job.progress', at: new Date().toISOString(), data }));
-  };
+  const passing =
+    (type: string) =>
+    (data: object): void => {
+      if (socket.bufferedAmount < BACKLOG_BYTES)
+        socket.send(JSON.stringify({ type, at: new Date().toISOString(), data }));
+    };
+  const [onProgress, onPresence] = [passing('job.progress'), passing('slot.presence')];
 
   const pinger = setInterval(() => {
     if (!answeredPing) return socket.terminate();
@@ -75,11 +77,11 @@ export function streamEvents(
     );
   }, timing.pingMs);
 
-  events.on('entries', onEntries).on('progress', onProgress);
+  events.on('entries', onEntries).on('progress', onProgress).on('presence', onPresence);
   socket.on('pong', () => (answeredPing = true));
   socket.on('close', () => {
     clearInterval(pinger);
-    events.off('entries', onEntries).off('progress', onProgress);
+    events.off('entries', onEntries).off('progress', onProgress).off('presence', onPresence);
   });
   onEntries();
 }

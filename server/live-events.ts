@@ -1,9 +1,10 @@
 import { EventEmitter } from 'node:events';
 import type { Logger } from 'pino';
-import type { JobProgress } from '../core/events.js';
+import type { JobProgress, Presence, StartRequest } from '../core/events.js';
 import type { Job } from '../core/job.js';
 import type { Sql, StoreAddress } from '../store/database.js';
 import { JOURNAL_CHANNEL, journalHead, readJournal, type StoredEntry } from '../store/journal.js';
+import { PRESENCE_CHANNEL, START_CHANNEL } from '../store/slot-flow.js';
 import { StandingConnection } from '../store/standing-connection.js';
 import { PROGRESS_CHANNEL } from '../store/stations.js';
 
@@ -17,6 +18,8 @@ interface Signals {
   entries: [];
   finished: [job: Job];
   progress: [progress: JobProgress];
+  presence: [presence: Presence];
+  start: [request: StartRequest];
   closing: [];
 }
 
@@ -42,10 +45,14 @@ export class LiveEvents extends EventEmitter<Signals> {
   static async open(sql: Sql, database: StoreAddress['database'], log: Logger): Promise<LiveEvents> {
     const events = new LiveEvents(sql, log, await journalHead(sql));
     events.listener = await StandingConnection.open(database, log, async (client) => {
-      client.on('notification', ({ channel, payload }) =>
-        channel === JOURNAL_CHANNEL ? void events.catchUp() : events.onProgress(payload ?? '[]'),
-      );
-      await client.query(`LISTEN ${JOURNAL_CHANNEL}; LISTEN ${PROGRESS_CHANNEL}`);
+      const handlers: Record<string, (payload: string) => unknown> = {
+        [JOURNAL_CHANNEL]: () => events.catchUp(),
+        [PROGRESS_CHANNEL]: (payload) => events.onProgress(payload),
+        [PRESENCE_CHANNEL]: (payload) => events.emit('presence', JSON.parse(payload) as Presence),
+        [START_CHANNEL]: (payload) => events.emit('start', JSON.parse(payload) as StartRequest),
+      };
+      client.on('notification', ({ channel, payload = '' }) => void handlers[channel]?.(payload));
+      for (const channel of Object.keys(handlers)) await client.query(`LISTEN ${channel}`);
     });
     events.timer = setInterval(() => void events.catchUp(), POLL_MS);
     return events;

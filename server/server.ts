@@ -36,16 +36,20 @@ import { partRoutes } from './routes/parts.js';
 import { recipeRoutes } from './routes/recipes.js';
 import { runRoutes } from './routes/runs.js';
 import { sequenceRoutes } from './routes/sequences.js';
+import { sessionRoutes } from './routes/session.js';
 import { stationRoutes } from './routes/stations.js';
 import { statusRoutes } from './routes/status.js';
 import { tokenRoutes } from './routes/tokens.js';
 import { unitRoutes } from './routes/units.js';
+import { workOrderRoutes } from './routes/work-orders.js';
 import { yieldRoutes } from './routes/yield.js';
+import { answerStartRequests } from './starter.js';
 
 const RESOURCES = [
   firmwareRoutes,
   sequenceRoutes,
   recipeRoutes,
+  workOrderRoutes,
   runRoutes,
   jobRoutes,
   unitRoutes,
@@ -122,6 +126,8 @@ async function buildApp(context: Context, { log, station }: ServerOptions): Prom
   await app.register(swaggerUi, { routePrefix: '/docs', logLevel: 'warn' });
   app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
   statusRoutes(app, context, station?.station);
+  sessionRoutes(app, context);
+  answerStartRequests(context, log);
   await app.register(
     async (api: Api) => {
       requireTokens(api, context.records);

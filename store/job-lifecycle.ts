@@ -4,6 +4,7 @@ import { VERSION } from '../core/version.js';
 import type { Database, Sql } from './database.js';
 import { toJob, type JobRow } from './job-row.js';
 import { journal } from './journal.js';
+import { countCycle } from './slot-flow.js';
 import { attributeByBarcode } from './unit-binding.js';
 
 /** Every change of a job's state. Each is conditional on the state before, so no job runs or ends twice. */
@@ -44,7 +45,7 @@ export function recordOutcome(database: Database, id: string, outcome: Outcome):
     const [job] = await sql.query<JobRow>('SELECT * FROM jobs WHERE id = $1 FOR UPDATE', [id]);
     if (job?.state !== 'running') {
       if (job?.findings && job.finishedAt?.toISOString() === outcome.finishedAt) return 'recorded';
-      await journal(sql, 'job.amended', { id, ...outcome });
+      await journal(sql, 'job.amended', { id, ...outcome, trace: undefined });
       return 'amendment';
     }
     // A board that failed before showing a UID is still a first attempt, if it was scanned.
@@ -68,6 +69,9 @@ export function recordOutcome(database: Database, id: string, outcome: Outcome):
       ],
     );
     await journal(sql, 'job.finished', toJob(finished!));
+    if (outcome.trace)
+      await sql.query('INSERT INTO job_traces ("jobId", lines) VALUES ($1, $2)', [id, JSON.stringify(outcome.trace)]);
+    if (error?.code !== 'slot-empty' && state !== 'faulted') await countCycle(sql, job.station, job.slot, state);
     return 'recorded';
   });
 }

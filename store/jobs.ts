@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { InputError } from '../core/errors.js';
-import { JOB_STATES, type Job } from '../core/job.js';
+import { JOB_STATES, type Job, type TraceLine } from '../core/job.js';
 import { barcodeSchema } from '../core/run.js';
 import { labelSchema } from '../core/validation.js';
 import { Prisma } from './generated/client.js';
@@ -80,4 +80,15 @@ export async function getJob({ prisma }: Records, id: string): Promise<Job> {
   const row = await prisma.job.findUnique({ where: { id } });
   if (!row) throw new InputError('not-found', `There is no job ${id}.`, 'GET /api/v1/jobs lists them.');
   return toJob(row);
+}
+
+export async function getTrace({ prisma }: Records, jobId: string): Promise<{ lines: TraceLine[] }> {
+  const trace = await prisma.jobTrace.findUnique({ where: { jobId } });
+  if (!trace)
+    throw new InputError(
+      'not-found',
+      `There is no wire trace of job ${jobId}.`,
+      'One is kept only for a job that failed.',
+    );
+  return { lines: trace.lines as TraceLine[] };
 }

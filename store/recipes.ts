@@ -149,6 +149,17 @@ export async function findRecipe({ prisma }: Records, name: string, revision?: n
   );
 }
 
+export async function findRunnableRecipe(records: Records, name: string, revision?: number): Promise<RecipeModel> {
+  const recipe = await findRecipe(records, name, revision);
+  if (recipe.retiredAt)
+    throw new InputError(
+      'recipe-retired',
+      `Revision ${recipe.revision} of "${name}" is retired.`,
+      'Use another revision, or push a new one.',
+    );
+  return recipe;
+}
+
 export async function retireRecipe(records: Records, name: string, revision: number, by: string): Promise<RecipeView> {
   await findRecipe(records, name, revision);
   await records.change(`recipe:${name}`, async (tx) => {

@@ -1,28 +1,26 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { InputError } from '../core/errors.js';
 import { isFinished } from '../core/job.js';
-import { LIMITS } from '../core/limits.js';
 import { checkValues } from '../core/recipes/patches.js';
 import type { Program } from '../core/recipes/program.js';
 import { recipeSchema, sequenceDemand } from '../core/recipes/recipe.js';
 import type { Run, RunRequest } from '../core/run.js';
 import { findSequence } from './allocation.js';
 import { lockKeys, type Sql } from './database.js';
+import type { RecipeModel, StationModel } from './generated/models.js';
 import { toJob, type JobRow } from './job-row.js';
 import { journal } from './journal.js';
+import { place, requireRoom, stationOf, type Placement } from './placement.js';
 import type { Programs } from './programs.js';
-import { findRecipe, sampleValues } from './recipes.js';
+import { findRunnableRecipe, sampleValues } from './recipes.js';
 import type { Records } from './records.js';
 import { sequenceUsage } from './sequences.js';
-
-interface Placement {
-  slot: string;
-  barcode: string | null;
-  values: Record<string, string>;
-}
+import { findWorkOrder, roomIn, workOrderLock } from './work-orders.js';
 
 export interface Requester {
-  operator: string;
+  /** By default whoever set the station up. */
+  operator?: string;
+  automatic?: boolean;
   idempotencyKey?: string | undefined;
 }
 
@@ -48,32 +46,34 @@ export async function createRun(
   records: Records,
   programs: Programs,
   request: RunRequest,
-  { operator, idempotencyKey }: Requester,
+  requester: Requester,
 ): Promise<{ run: Run; created: boolean }> {
+  const { idempotencyKey, automatic = false } = requester;
   const requestHash = createHash('sha256').update(JSON.stringify(request)).digest('hex');
   const earlier = await repeatedRun(records, idempotencyKey, requestHash);
   if (earlier) return { run: earlier, created: false };
 
-  const stored = await findRecipe(records, request.recipe, request.revision);
-  if (stored.retiredAt)
-    throw new InputError(
-      'recipe-retired',
-      `Revision ${stored.revision} of "${stored.name}" is retired.`,
-      'Run another revision, or push a new one.',
-    );
+  const setup = await stationOf(records, request.station);
+  const station = setup.name;
+  const operator = requester.operator ?? setup.operator;
+  const { stored, workOrder, isCounted } = await chooseWork(records, request, setup);
   const recipe = recipeSchema.parse(stored.body);
   const program = await programs.load(stored.name, stored.revision);
-  const { station, placements } = await place(records, request);
-  await checkRunValues(records, program, request, placements);
+  const wanted = await place(records, station, request, recipe.barcode);
+  await checkRunValues(records, program, workOrder, wanted);
   const demand = sequenceDemand(recipe);
 
   return records.transaction(async (sql) => {
     await lockKeys(sql, [
       `runs:${station}`,
+      ...(isCounted ? [workOrderLock(workOrder!)] : []),
       ...(idempotencyKey === undefined ? [] : [`idempotency:${idempotencyKey}`]),
     ]);
     const raced = await repeatedRun(sql, idempotencyKey, requestHash);
     if (raced) return { run: raced, created: false };
+    // A whole station, not chosen slot by slot, takes as many as the order still needs.
+    const least = request.slots || request.panel != null ? wanted.length : 1;
+    const placements = isCounted ? wanted.slice(0, roomIn((await findWorkOrder(sql, workOrder!))!, least)) : wanted;
     await requireRoom(sql, station, placements, request.queue);
     if (!request.rework) for (const [name, count] of demand) await requireValues(sql, name, count, placements.length);
 
@@ -85,8 +85,8 @@ export async function createRun(
     ]);
     const rows = await sql.query<JobRow>(
       `INSERT INTO jobs (id, slot, barcode, "runValues", "runId", station, state, "recipeName", "recipeRevision", part, operation,
-                         firmware, sequences, "imageCrc32", "workOrder", operator, "expiresAt")
-       SELECT gen_random_uuid(), p.slot, p.barcode, p.values, $2, $3, 'queued', $4, $5, $6, $7, $8, $9, $10, $11, $12, now() + make_interval(secs => $13)
+                         firmware, sequences, "imageCrc32", "workOrder", operator, "expiresAt", automatic)
+       SELECT gen_random_uuid(), p.slot, p.barcode, p.values, $2, $3, 'queued', $4, $5, $6, $7, $8, $9, $10, $11, $12, now() + make_interval(secs => $13), $14
        FROM jsonb_to_recordset($1) AS p(slot text, barcode text, "values" jsonb) RETURNING *`,
       [
         JSON.stringify(placements),
@@ -99,9 +99,10 @@ export async function createRun(
         recipe.images.map((image) => image.firmware),
         [...demand.keys()],
         program.imageCrc32,
-        request.workOrder,
+        workOrder,
         operator,
         request.startWithin,
+        automatic,
       ],
     );
     const jobs = rows.map((row) => ({ id: row.id, slot: row.slot, barcode: row.barcode }));
@@ -109,7 +110,7 @@ export async function createRun(
       id,
       station,
       recipe: { name: stored.name, revision: stored.revision },
-      workOrder: request.workOrder ?? null,
+      workOrder,
       operator,
       jobs,
     });
@@ -132,63 +133,32 @@ async function repeatedRun(sql: Sql, key: string | undefined, requestHash: strin
   return run && getRun(sql, run.id);
 }
 
-async function place(sql: Sql, request: RunRequest): Promise<{ station: string; placements: Placement[] }> {
-  const all = await sql.query<{ station: string; name: string; enabled: boolean }>(
-    'SELECT station, name, enabled FROM slots WHERE present ORDER BY station, position',
-  );
-  const stations = [...new Set(all.map((slot) => slot.station))];
-  if (stations.length === 0)
-    throw new InputError(
-      'unknown-slot',
-      'There is no station yet.',
-      'Start `gangflash serve` or `gangflash worker` with --config and a station file.',
-    );
-  const station = request.station ?? (stations.length === 1 ? stations[0] : undefined);
-  if (station === undefined)
+/** The recipe comes from the work order, else the request, else the station's set-up. */
+async function chooseWork(
+  records: Records,
+  request: RunRequest,
+  setup: StationModel,
+): Promise<{ stored: RecipeModel; workOrder: string | null; isCounted: boolean }> {
+  const workOrder = request.workOrder ?? (request.recipe === undefined ? setup.workOrder : null);
+  const order = workOrder === null ? null : await records.prisma.workOrder.findUnique({ where: { name: workOrder } });
+  const name = request.recipe ?? order?.recipeName ?? setup.recipe;
+  if (name === null)
     throw new InputError(
       'invalid-request',
-      'station: is required, because there are several.',
-      `Name one of ${stations.join(', ')}.`,
+      'recipe: is required.',
+      'Name a recipe or a work order, or set the station up with one.',
     );
-  if (!stations.includes(station))
-    throw new InputError('unknown-slot', `There is no station "${station}".`, `Name one of ${stations.join(', ')}.`);
-
-  const enabled = all.filter((slot) => slot.station === station && slot.enabled).map((slot) => slot.name);
-  const wanted: NonNullable<RunRequest['slots']> = request.slots ?? enabled.map((slot) => ({ slot }));
-  if (wanted.length === 0)
+  if (order && (name !== order.recipeName || (request.revision ?? order.recipeRevision) !== order.recipeRevision)) {
     throw new InputError(
-      'unknown-slot',
-      `Station "${station}" has no enabled slot.`,
-      'Enable one in its station file.',
+      'invalid-request',
+      `Work order "${order.name}" is for revision ${order.recipeRevision} of "${order.recipeName}".`,
+      'Leave the recipe out.',
     );
-  wanted.forEach(({ slot, barcode }, i) => {
-    const fail = (key: string, cause: string, hint: string): InputError =>
-      new InputError('invalid-request', `slots[${i}].${key}: ${cause}.`, hint);
-    if (!enabled.includes(slot))
-      throw new InputError(
-        'unknown-slot',
-        `Station "${station}" has no enabled slot "${slot}".`,
-        `Its enabled slots are ${enabled.join(', ')}.`,
-      );
-    if (wanted.findIndex((other) => other.slot === slot) < i)
-      throw fail('slot', `slot "${slot}" is named twice`, 'Name each slot once.');
-    if (barcode == null) return;
-    if (request.queue)
-      throw fail(
-        'barcode',
-        'a queued job takes no barcode, since the board may change before it starts',
-        'Leave out `queue` or the barcode.',
-      );
-    if (wanted.findIndex((other) => other.barcode === barcode) < i)
-      throw fail('barcode', `"${barcode}" is given to two slots`, 'Scan each board once.');
-  });
+  }
   return {
-    station,
-    placements: wanted.map(({ slot, barcode, values }) => ({
-      slot,
-      barcode: barcode ?? null,
-      values: { ...request.values, ...values },
-    })),
+    stored: await findRunnableRecipe(records, name, order?.recipeRevision ?? request.revision),
+    workOrder,
+    isCounted: order !== null,
   };
 }
 
@@ -196,34 +166,12 @@ async function place(sql: Sql, request: RunRequest): Promise<{ station: string; 
 async function checkRunValues(
   sql: Sql,
   program: Program,
-  { workOrder }: RunRequest,
+  workOrder: string | null,
   placements: readonly Placement[],
 ): Promise<void> {
   const drawn = await sampleValues(sql, program);
   for (const { barcode, values } of placements)
     checkValues(program, { at: new Date(), drawn, barcode, workOrder, run: values });
-}
-
-async function requireRoom(sql: Sql, station: string, placements: readonly Placement[], queue: boolean): Promise<void> {
-  const busy = await sql.query<{ slot: string; queued: number }>(
-    `SELECT slot, (count(*) FILTER (WHERE state = 'queued'))::int AS queued FROM jobs
-     WHERE station = $1 AND slot = ANY($2) AND state IN ('queued', 'running') GROUP BY slot ORDER BY min(number)`,
-    [station, placements.map(({ slot }) => slot)],
-  );
-  if (!queue && busy.length > 0) {
-    throw new InputError(
-      'slot-busy',
-      `Slot ${busy.map(({ slot }) => slot).join(', ')} has an unfinished job.`,
-      'Wait for it, cancel it, or say `queue: true`.',
-    );
-  }
-  const full = busy.find(({ queued }) => queued >= LIMITS.queuedJobsPerSlot);
-  if (full)
-    throw new InputError(
-      'queue-full',
-      `Slot ${full.slot} is at the limit of ${LIMITS.queuedJobsPerSlot} queued jobs.`,
-      'Wait for some to finish.',
-    );
 }
 
 async function requireValues(sql: Sql, name: string, perUnit: number, units: number): Promise<void> {

@@ -1,9 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JobProgress } from '../core/events.js';
-import type { Job } from '../core/job.js';
 import type { Station } from '../core/station.js';
 import type { Database, Sql } from './database.js';
-import { toJob, type JobRow } from './job-row.js';
 import { journal } from './journal.js';
 
 export const PROGRESS_CHANNEL = 'gangflash_progress';
@@ -11,34 +9,37 @@ export const HEARTBEAT_MS = 1000;
 /** A notification carries less than 8000 bytes. */
 const PROGRESS_BYTES = 7900;
 
-const IS_ONLINE = `(s.online AND s."heartbeatAt" > now() - interval '5 seconds')`;
-
-export interface SlotView {
-  station: string;
-  name: string;
-  link: unknown;
-  enabled: boolean;
-  online: boolean;
-  queued: number;
-  /** The running job, or else the last one that ran. */
-  job: Job | null;
-}
+export const IS_ONLINE = `(s.online AND s."heartbeatAt" > now() - interval '5 seconds')`;
 
 /** Makes the database's slots those of the station file. They are offline until their workers report. */
-export function registerStation(database: Database, { station, slots }: Station): Promise<void> {
+export function registerStation(
+  database: Database,
+  { station, slots, columns, serviceLimit, failureLimit }: Station,
+): Promise<void> {
   const wanted = slots.map(({ name, link, enabled }) => ({ name, link, enabled }));
   return database.transaction(async (sql) => {
     const before = await sql.query(
       'SELECT name, link, enabled FROM slots WHERE station = $1 AND present ORDER BY position',
       [station],
     );
-    await sql.query('UPDATE slots SET present = false, online = false WHERE station = $1', [station]);
+    await sql.query(
+      'INSERT INTO stations (name, columns) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET columns = $2',
+      [station, columns],
+    );
+    await sql.query('UPDATE slots SET present = false, online = false, "hasBoard" = NULL WHERE station = $1', [
+      station,
+    ]);
     await sql.query(
       `INSERT INTO slots (station, name, position, link, enabled)
        SELECT $1, slot->>'name', position, slot->'link', (slot->'enabled')::boolean FROM jsonb_array_elements($2) WITH ORDINALITY AS s(slot, position)
        ON CONFLICT (station, name) DO UPDATE SET position = excluded.position, link = excluded.link, enabled = excluded.enabled, present = true`,
       [station, JSON.stringify(wanted)],
     );
+    await sql.query('UPDATE slots SET "serviceLimit" = $2, "failureLimit" = $3 WHERE station = $1', [
+      station,
+      serviceLimit,
+      failureLimit,
+    ]);
     if (!isDeepStrictEqual(before, JSON.parse(JSON.stringify(wanted))))
       await journal(sql, 'station.configured', { station, slots: wanted });
   });
@@ -79,17 +80,4 @@ export async function slotsReady(sql: Sql, station?: string): Promise<boolean> {
     [station],
   );
   return (station === undefined ? row!.some : row!.every) === true;
-}
-
-export async function listSlots(sql: Sql): Promise<SlotView[]> {
-  const here = 'station = s.station AND slot = s.name';
-  const slots = await sql.query<Omit<SlotView, 'job'> & { jobId: string | null }>(
-    `SELECT station, name, link, enabled, ${IS_ONLINE} AS online,
-       (SELECT count(*)::int FROM jobs WHERE ${here} AND state = 'queued') AS queued,
-       (SELECT id FROM jobs WHERE ${here} AND "startedAt" IS NOT NULL ORDER BY number DESC LIMIT 1) AS "jobId"
-     FROM slots s WHERE present ORDER BY station, position`,
-  );
-  const rows = await sql.query<JobRow>('SELECT * FROM jobs WHERE id = ANY($1)', [slots.map(({ jobId }) => jobId)]);
-  const jobs = new Map(rows.map((row) => [row.id, toJob(row)]));
-  return slots.map(({ jobId, ...slot }) => ({ ...slot, job: jobs.get(jobId ?? '') ?? null }));
 }

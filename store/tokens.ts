@@ -16,7 +16,7 @@ export interface TokenView {
   revokedAt: string | null;
 }
 
-function toView({ id, name, role, createdAt, revokedAt }: TokenModel): TokenView {
+export function toTokenView({ id, name, role, createdAt, revokedAt }: TokenModel): TokenView {
   return {
     id,
     name,
@@ -27,7 +27,7 @@ function toView({ id, name, role, createdAt, revokedAt }: TokenModel): TokenView
 }
 
 /** Tokens are random and long, so a fast hash is enough. */
-function hashOf(secret: string): string {
+export function hashOf(secret: string): string {
   return createHash('sha256').update(secret).digest('hex');
 }
 
@@ -35,7 +35,7 @@ export async function findToken(sql: Sql, secret: string): Promise<TokenView | u
   const [row] = await sql.query<TokenModel>('SELECT * FROM tokens WHERE hash = $1 AND "revokedAt" IS NULL', [
     hashOf(secret),
   ]);
-  return row && toView(row);
+  return row && toTokenView(row);
 }
 
 export async function createToken(
@@ -47,7 +47,9 @@ export async function createToken(
 ): Promise<TokenView & { token: string }> {
   const token = `gf_${randomBytes(24).toString('base64url')}`;
   return records.change('tokens', async (tx) => {
-    const view = toView(await tx.token.create({ data: { id: randomUUID(), name, role, origin, hash: hashOf(token) } }));
+    const view = toTokenView(
+      await tx.token.create({ data: { id: randomUUID(), name, role, origin, hash: hashOf(token) } }),
+    );
     await journalChange(tx, 'token.created', { id: view.id, name, role, by });
     return { ...view, token };
   });
@@ -62,7 +64,7 @@ export function revokeToken(records: Records, id: string, by: string): Promise<T
   return records.change('tokens', async (tx) => {
     const token = await tx.token.findUnique({ where: { id } });
     if (!token) throw new InputError('not-found', `There is no token ${id}.`, 'GET /api/v1/tokens lists them.');
-    return toView(token.revokedAt ? token : await revoke(tx, token, by));
+    return toTokenView(token.revokedAt ? token : await revoke(tx, token, by));
   });
 }
 
@@ -88,5 +90,5 @@ export function setAdminToken(records: Records, secret: string): Promise<void> {
 
 export async function listTokens({ prisma }: Records, { after, limit }: PageRequest): Promise<Paged<TokenView>> {
   const rows = await prisma.token.findMany({ where: { id: { gt: after } }, orderBy: { id: 'asc' }, take: limit + 1 });
-  return pageOf(rows, limit, (row) => row.id, toView);
+  return pageOf(rows, limit, (row) => row.id, toTokenView);
 }

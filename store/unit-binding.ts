@@ -11,13 +11,16 @@ import { identityConflict, resolveUnit } from './unit-identity.js';
 
 const CLONE_HINT = 'If these chips are clones that share one UID, say `ignoreUid: true` in the recipe.';
 
-interface PastJob extends Pick<JobRow, 'id' | 'runId' | 'station' | 'slot' | 'operation' | 'attempt' | 'errorCode'> {
+interface PastJob extends Pick<
+  JobRow,
+  'id' | 'runId' | 'station' | 'slot' | 'operation' | 'attempt' | 'errorCode' | 'createdAt'
+> {
   state: JobState;
 }
 
 function historyOf(sql: Sql, unitId: string): Promise<PastJob[]> {
   return sql.query(
-    'SELECT id, "runId", station, slot, operation, attempt, state, "errorCode" FROM jobs WHERE "unitId" = $1 ORDER BY number',
+    'SELECT id, "runId", station, slot, operation, attempt, state, "errorCode", "createdAt" FROM jobs WHERE "unitId" = $1 ORDER BY number',
     [unitId],
   );
 }
@@ -30,14 +33,24 @@ function nextAttempt(history: readonly PastJob[], operation: string): number {
   );
 }
 
-function refuseRepeat(history: readonly PastJob[], job: JobRow, { settings }: Program): void {
+function refuseScrapped({ scrappedAt }: Unit): void {
+  if (scrappedAt)
+    throw new JobError(
+      'unit-scrapped',
+      `This board was scrapped on ${scrappedAt.toISOString().slice(0, 10)}.`,
+      'Put it in the scrap bin.',
+    );
+}
+
+function refuseRepeat(unit: Unit, history: readonly PastJob[], job: JobRow, { settings }: Program): void {
   // A job that began after the pass and did not end well may have erased the board.
   const last = history.findLast((past) => past.operation === job.operation && past.attempt !== null);
-  if (settings.onRepeat !== 'refuse' || last?.state !== 'passed') return;
+  if (last?.state !== 'passed' || (unit.reboundAt && unit.reboundAt > last.createdAt)) return;
+  if (settings.onRepeat !== 'refuse' && !job.automatic) return;
   throw new JobError(
     'already-programmed',
     `This board has already passed "${job.operation}", in job ${last.id}.`,
-    'Move it on. To program it again, use a recipe with `onRepeat: reprogram`.',
+    'Move it on. To program it again, start it by hand, with a recipe that says `onRepeat: reprogram`.',
   );
 }
 
@@ -82,6 +95,7 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
 
   const serialSequence = program.settings.serial?.sequence;
   const { unit, isNew } = await resolveUnit(sql, { ...identity, barcode: job.barcode, serialSequence });
+  refuseScrapped(unit);
   const history = isNew ? [] : await historyOf(sql, unit.id);
   const rival = history.find((past) => past.state === 'running' || past.runId === job.runId);
   if (rival) {
@@ -96,7 +110,7 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
   }
   if (identity.uid !== null && isShared(unit, history, job))
     throw identityConflict(`UID ${identity.uid} has been seen on two boards at once.`, CLONE_HINT);
-  if (!identity.wiped) refuseRepeat(history, job, program);
+  if (!identity.wiped) refuseRepeat(unit, history, job, program);
 
   const at = new Date();
   const drawn = await drawValues(sql, sequenceDemand(program.settings), { unitId: unit.id, jobId: job.id, isNew, at });
@@ -134,7 +148,15 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
 /** What can be held against a read-protected board from its barcode alone. */
 export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Program): Promise<void> {
   const [unit] = await sql.query<Unit>('SELECT * FROM units WHERE barcode = $1', [job.barcode]);
-  if (unit) refuseRepeat(await historyOf(sql, unit.id), job, program);
+  if (job.automatic && program.settings.protect !== 'none') {
+    throw new JobError(
+      'already-programmed',
+      'This board is protected, as the recipe leaves those that have passed.',
+      'To program it again, start it by hand.',
+    );
+  }
+  if (unit) refuseScrapped(unit);
+  if (unit) refuseRepeat(unit, await historyOf(sql, unit.id), job, program);
   if (program.settings.onProtected === 'unlock')
     await requireValuesFor(sql, sequenceDemand(program.settings), unit?.id);
 }

@@ -2,6 +2,7 @@ import { InputError } from '../core/errors.js';
 import type { Job } from '../core/job.js';
 import { toJob } from './job-row.js';
 import type { Records } from './records.js';
+import type { ReworkEntry } from './rework.js';
 
 export interface UnitView {
   id: string;
@@ -9,6 +10,8 @@ export interface UnitView {
   barcode: string | null;
   serial: string | null;
   createdAt: string;
+  scrappedAt: string | null;
+  rework: ReworkEntry[];
   values: { sequence: string; value: string }[];
   jobs: Job[];
 }
@@ -45,5 +48,15 @@ export async function findUnit({ prisma }: Records, key: string): Promise<UnitVi
       orderBy: [{ sequence: 'asc' }, { position: 'asc' }],
     }),
   ]);
-  return { id, uid, barcode, serial, createdAt: unit.createdAt.toISOString(), values, jobs: jobs.map(toJob) };
+  return {
+    id,
+    uid,
+    barcode,
+    serial,
+    createdAt: unit.createdAt.toISOString(),
+    scrappedAt: unit.scrappedAt?.toISOString() ?? null,
+    rework: unit.rework as unknown as ReworkEntry[],
+    values,
+    jobs: jobs.map(toJob),
+  };
 }

@@ -23,11 +23,12 @@ export async function yieldReport(
     SELECT ${groupKey(by, timeZone)} AS key, j."errorCode", count(*)::int AS jobs,
       (count(*) FILTER (WHERE j."unitId" IS NULL))::int AS unidentified,
       (count(*) FILTER (WHERE j.attempt = 1))::int AS "firstAttempts",
-      (count(*) FILTER (WHERE j.attempt = 1 AND coalesce(latest.state, j.state) = 'passed'))::int AS "passedInTheEnd"
+      (count(*) FILTER (WHERE j.attempt = 1 AND coalesce(latest.state, j.state) = 'passed' AND scrapped.id IS NULL))::int AS "passedInTheEnd"
     FROM jobs j LEFT JOIN (
       SELECT DISTINCT ON ("unitId", operation) "unitId", operation, state FROM jobs
       WHERE attempt > 1 AND state IN ('passed', 'failed') ORDER BY "unitId", operation, attempt DESC
     ) latest ON latest."unitId" = j."unitId" AND latest.operation = j.operation
+    LEFT JOIN (SELECT id FROM units WHERE "scrappedAt" IS NOT NULL) scrapped ON scrapped.id = j."unitId"
     WHERE j.state IN ('passed', 'failed') AND ${jobCondition(filter)}
     GROUP BY 1, 2`;
   if (by === undefined) return yieldFigures(tallies);
@@ -39,4 +40,23 @@ export async function yieldReport(
     ...yieldFigures(tallies),
     groups: groups.sort((a, b) => (a.key ?? '').localeCompare(b.key ?? '', 'en', { numeric: true })),
   };
+}
+
+export interface CycleTimes {
+  jobs: number;
+  meanMs: number | null;
+  phases: Record<string, number>;
+}
+
+/** Means over the latest passed jobs within the filters. A phase that a job did not have counts as no time. */
+export async function cycleTimes({ prisma }: Records, filter: JobFilter): Promise<CycleTimes> {
+  const [times] = await prisma.$queryRaw<[CycleTimes]>`
+    WITH passed AS (
+      SELECT j.findings->'phases' AS phases, j."finishedAt" - j."startedAt" AS took FROM jobs j
+      WHERE j.state = 'passed' AND ${jobCondition(filter)} ORDER BY j.number DESC LIMIT 10000)
+    SELECT count(*)::int AS jobs, round(extract(epoch FROM avg(took)) * 1000)::float8 AS "meanMs",
+      (SELECT coalesce(jsonb_object_agg(key, round(total / (SELECT count(*) FROM passed))), '{}') FROM (
+         SELECT key, sum(value::numeric) AS total FROM passed, jsonb_each_text(phases) GROUP BY key) sums) AS phases
+    FROM passed`;
+  return times;
 }

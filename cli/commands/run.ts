@@ -11,6 +11,7 @@ interface Options extends ClientOptions {
   slot?: string[];
   barcode?: [slot: string, barcode: string][];
   value?: [name: string, value: string][];
+  panel?: string;
   station?: string;
   workOrder?: string;
   revision?: number;
@@ -21,7 +22,8 @@ interface Options extends ClientOptions {
 export function register(program: Command): void {
   withClientOptions(program.command('run'))
     .description('program boards through the daemon, and wait for them; Ctrl-C cancels')
-    .argument('<recipe>')
+    .argument('[recipe]', "by default the work order's, else that of the station's set-up")
+    .option('--panel <code>', 'gives each slot a barcode of its own')
     .option('--slot <name>', 'repeat it for each slot; by default all', collect)
     .option('--barcode <slot=code>', 'use that slot, with this barcode', collectPairs)
     .option('--value <name=value>', 'for a {run: name} patch', collectPairs)
@@ -30,8 +32,8 @@ export function register(program: Command): void {
     .option('--revision <number>', 'by default the current one', integerFrom(1, 2 ** 31 - 1))
     .option('--queue', 'wait behind unfinished jobs')
     .option('--rework', 'the boards already have their values, so a spent sequence is no bar')
-    .action(async (recipe: string, options: Options) => {
-      const { station, workOrder, revision, queue, rework, barcode: scanned = [] } = options;
+    .action(async (recipe: string | undefined, options: Options) => {
+      const { panel, station, workOrder, revision, queue, rework, barcode: scanned = [] } = options;
       const unscanned = (options.slot ?? []).filter((slot) => !scanned.some(([name]) => name === slot));
       const slots = [...unscanned.map((slot) => ({ slot })), ...scanned.map(([slot, barcode]) => ({ slot, barcode }))];
       const values = options.value && Object.fromEntries(options.value);
@@ -39,6 +41,7 @@ export function register(program: Command): void {
       const started = await client.post<Run>('runs', {
         recipe,
         revision,
+        panel,
         station,
         workOrder,
         queue,

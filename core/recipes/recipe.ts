@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { addressSchema, byteSchema, formatAddress, rangeSchema, wholeNumber } from '../address.js';
+import { barcodeRuleSchema } from '../barcodes.js';
 import { baudSchema, hexBytesSchema } from '../fixture.js';
 import { partDefinitionSchema, resolvePart } from '../parts/definition.js';
 import type { Part } from '../parts/part.js';
@@ -116,6 +117,7 @@ export const recipeSchema = z.strictObject({
     )
     .min(1)
     .max(256),
+  barcode: barcodeRuleSchema.optional(),
   layout: z
     .string()
     .max(250_000)

@@ -2,8 +2,7 @@ import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
 import { journalHead, readJournal } from '../../store/journal.js';
 import { pageOf } from '../../store/records.js';
-import { findToken } from '../../store/tokens.js';
-import { presentedToken } from '../access.js';
+import { findCaller } from '../access.js';
 import type { Api, Context } from '../context.js';
 import { streamEvents } from '../event-stream.js';
 import { numberedPageQuery, paged } from './common.js';
@@ -50,12 +49,7 @@ export function eventRoutes(api: Api, { records, events }: Context): void {
     },
     wsHandler(socket, request) {
       const { after } = request.query as { after: string };
-      streamEvents(
-        socket,
-        events,
-        Number(after),
-        async () => (await findToken(records, presentedToken(request) ?? '')) !== undefined,
-      );
+      streamEvents(socket, events, Number(after), async () => (await findCaller(records, request)) !== undefined);
     },
   });
 }

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
-import { isFinished, jobSchema } from '../../core/job.js';
+import { isFinished, jobSchema, traceLineSchema } from '../../core/job.js';
 import { cancelJobs } from '../../store/job-lifecycle.js';
-import { getJob, jobFilterSchema, listJobs } from '../../store/jobs.js';
+import { getJob, getTrace, jobFilterSchema, listJobs } from '../../store/jobs.js';
 import type { Api, Context } from '../context.js';
 import { idParams, numberedPageQuery, paged } from './common.js';
 
@@ -29,6 +29,20 @@ export function jobRoutes(api: Api, { records }: Context): void {
       schema: { tags, summary: 'One job', params: idParams, response: { 200: jobSchema } },
     },
     ({ params }) => getJob(records, params.id),
+  );
+
+  api.get(
+    '/jobs/:id/trace',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        tags,
+        summary: "The end of a failed job's traffic on the wire",
+        params: idParams,
+        response: { 200: z.object({ lines: z.array(traceLineSchema) }) },
+      },
+    },
+    ({ params }) => getTrace(records, params.id),
   );
 
   api.post(

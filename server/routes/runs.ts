@@ -1,12 +1,12 @@
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { InputError } from '../../core/errors.js';
 import { isFinished, type Job } from '../../core/job.js';
 import { runRequestSchema, runSchema, type Run } from '../../core/run.js';
 import { labelSchema } from '../../core/validation.js';
 import { cancelJobs } from '../../store/job-lifecycle.js';
-import { createRun, getRun } from '../../store/runs.js';
+import { getRun } from '../../store/runs.js';
 import type { Api, Context } from '../context.js';
+import { startRun } from '../starter.js';
 import { idParams } from './common.js';
 
 const tags = ['runs'];
@@ -20,7 +20,7 @@ const waitQuery = z.strictObject({
 });
 
 export function runRoutes(api: Api, context: Context): void {
-  const { records, programs, doorbells, events } = context;
+  const { records, events } = context;
 
   async function awaitRun(id: string, seconds: number, reply: FastifyReply): Promise<Run> {
     const ended = new Set<string>();
@@ -63,13 +63,10 @@ export function runRoutes(api: Api, context: Context): void {
       },
     },
     async (request, reply) => {
-      if (context.isStopping())
-        throw new InputError('unavailable', 'The daemon is stopping.', 'Start the run once it is back.');
-      const { run, created } = await createRun(records, programs, request.body, {
+      const { run, created } = await startRun(context, request.body, {
         operator: request.caller.name,
         idempotencyKey: request.headers['idempotency-key'],
       });
-      if (created) for (const job of run.jobs) doorbells.ring(job.station, job.slot);
       return reply
         .status(created ? 201 : 200)
         .send(request.query.wait ? await awaitRun(run.id, request.query.wait, reply) : run);

@@ -1,51 +1,144 @@
 import { z } from 'zod';
 import { jobSchema, PHASES } from '../../core/job.js';
+import { SLOT_WARNINGS, slotWarnings } from '../../core/slot-health.js';
+import { labelSchema } from '../../core/validation.js';
 import { pageOf } from '../../store/records.js';
-import { listSlots, type SlotView } from '../../store/stations.js';
+import { listSlots, type SlotView } from '../../store/slot-views.js';
+import { changeSlot, setupRequestSchema, setupSchema, setUpStation, type Setup } from '../../store/station-setup.js';
 import type { Api, Context } from '../context.js';
-import { paged, pageQuery } from './common.js';
+import { nameParams, paged, pageQuery } from './common.js';
+
+const tags = ['stations'];
+const slotParams = nameParams.extend({ slot: labelSchema });
 
 const slotSchema = z.object({
   name: z.string(),
+  position: z.int(),
   link: z.unknown(),
   enabled: z.boolean(),
-  state: z.enum(['idle', 'busy', 'offline', 'disabled']),
+  outOfUse: z.string().nullable().describe('The reason'),
+  state: z.enum(['idle', 'busy', 'offline', 'disabled', 'out-of-use']),
+  present: z.boolean().nullable().describe('Whether a board is in it, where a sensor or auto mode can tell'),
   queued: z.int(),
   job: jobSchema.nullable().describe('The running job, or else the last one that ran'),
   progress: z.object({ phase: z.enum(PHASES), percent: z.number() }).nullable(),
+  cycles: z.int(),
+  cyclesSinceService: z.int(),
+  serviceLimit: z.int().nullable(),
+  warnings: z.array(z.enum(SLOT_WARNINGS)),
 });
 
 const stationSchema = z
-  .object({ name: z.string(), online: z.boolean(), slots: z.array(slotSchema) })
+  .object({
+    name: z.string(),
+    online: z.boolean(),
+    columns: z.int().nullable(),
+    setup: setupSchema,
+    slots: z.array(slotSchema),
+  })
   .meta({ id: 'Station' });
 
+function stateOf({ enabled, online, outOfUse, queued, job }: SlotView): z.output<typeof slotSchema>['state'] {
+  if (!enabled) return 'disabled';
+  if (!online) return 'offline';
+  if (job?.state === 'running' || queued > 0) return 'busy';
+  return outOfUse === null ? 'idle' : 'out-of-use';
+}
+
 export function stationRoutes(api: Api, { records, events }: Context): void {
-  function present({ name, link, enabled, online, queued, job }: SlotView): z.output<typeof slotSchema> {
-    const running = job?.state === 'running';
-    const state = !enabled ? 'disabled' : !online ? 'offline' : running || queued > 0 ? 'busy' : 'idle';
-    return { name, link, enabled, state, queued, job, progress: (running && events.progressOf(job)) || null };
+  function slotsOf(station: string, all: SlotView[]): z.output<typeof slotSchema>[] {
+    const own = all.filter((slot) => slot.station === station);
+    return own.map((slot) => ({
+      ...slot,
+      state: stateOf(slot),
+      present: slot.hasBoard,
+      warnings: slotWarnings(slot, own),
+      progress: (slot.job?.state === 'running' && events.progressOf(slot.job)) || null,
+    }));
   }
+
+  const oneSlot = async ({ name, slot }: z.output<typeof slotParams>): Promise<z.output<typeof slotSchema>> =>
+    slotsOf(name, await listSlots(records)).find((view) => view.name === slot)!;
 
   api.get(
     '/stations',
     {
       config: { role: 'viewer' },
       schema: {
-        tags: ['stations'],
+        tags,
         summary: 'Stations, and the live state of their slots',
         querystring: pageQuery,
         response: { 200: paged(stationSchema) },
       },
     },
     async ({ query: { after, limit } }) => {
-      const slots = await listSlots(records);
-      const names = [...new Set(slots.map(({ station }) => station))]
-        .sort()
-        .filter((name) => after === undefined || name > after);
-      return pageOf(names, limit, String, (name) => {
-        const own = slots.filter(({ station }) => station === name);
-        return { name, online: own.some(({ online }) => online), slots: own.map(present) };
-      });
+      const [stations, slots] = await Promise.all([
+        records.prisma.station.findMany({ where: { name: { gt: after } }, orderBy: { name: 'asc' }, take: limit + 1 }),
+        listSlots(records),
+      ]);
+      return pageOf(
+        stations,
+        limit,
+        ({ name }) => name,
+        ({ name, columns, recipe, workOrder, mode }) => ({
+          name,
+          columns,
+          online: slots.some((slot) => slot.station === name && slot.online),
+          setup: { recipe, workOrder, mode: mode as Setup['mode'] },
+          slots: slotsOf(name, slots),
+        }),
+      );
+    },
+  );
+
+  api.put(
+    '/stations/:name/setup',
+    {
+      config: { role: 'operator' },
+      schema: {
+        tags,
+        summary: 'Choose what Start and auto mode run',
+        params: nameParams,
+        body: setupRequestSchema,
+        response: { 200: setupSchema },
+      },
+    },
+    (request) => setUpStation(records, request.params.name, request.body, request.caller.name),
+  );
+
+  api.post(
+    '/stations/:name/slots/:slot/use',
+    {
+      config: { role: 'operator' },
+      schema: {
+        tags,
+        summary: 'Take a slot out of use, or put it back',
+        params: slotParams,
+        body: z.strictObject({ inUse: z.boolean(), reason: labelSchema.optional() }),
+        response: { 200: slotSchema },
+      },
+    },
+    async ({ params, body: { inUse, reason }, caller }) => {
+      await changeSlot(
+        records,
+        params.name,
+        params.slot,
+        inUse ? { action: 'in-use' } : { action: 'out-of-use', reason: reason ?? `taken out by ${caller.name}` },
+        caller.name,
+      );
+      return oneSlot(params);
+    },
+  );
+
+  api.post(
+    '/stations/:name/slots/:slot/service',
+    {
+      config: { role: 'engineer' },
+      schema: { tags, summary: 'Record that a slot was serviced', params: slotParams, response: { 200: slotSchema } },
+    },
+    async ({ params, caller }) => {
+      await changeSlot(records, params.name, params.slot, { action: 'serviced' }, caller.name);
+      return oneSlot(params);
     },
   );
 }

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { timeZoneSchema } from '../../core/sequences/date-codes.js';
 import { YIELD_GROUPINGS, yieldSchema } from '../../core/yield.js';
 import { jobFilterSchema } from '../../store/jobs.js';
-import { yieldReport } from '../../store/yield.js';
+import { cycleTimes, yieldReport } from '../../store/yield.js';
 import type { Api, Context } from '../context.js';
 
 const querystring = z.strictObject({
@@ -24,5 +24,21 @@ export function yieldRoutes(api: Api, { records }: Context): void {
       },
     },
     ({ query }) => yieldReport(records, query, query.by, query.timeZone),
+  );
+
+  api.get(
+    '/cycle-times',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        tags: ['yield'],
+        summary: 'Mean times of the latest 10,000 passed jobs, by phase',
+        querystring: z.strictObject(jobFilterSchema.shape),
+        response: {
+          200: z.object({ jobs: z.int(), meanMs: z.number().nullable(), phases: z.record(z.string(), z.number()) }),
+        },
+      },
+    },
+    ({ query }) => cycleTimes(records, query),
   );
 }

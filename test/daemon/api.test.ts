@@ -181,6 +181,8 @@ describe('access', () => {
     expect(routes.filter((route) => !guarded.includes(route)).map(({ route }) => route)).toEqual([
       '/healthz',
       '/readyz',
+      '/session',
+      '/session',
     ]);
     expect(guarded.length).toBeGreaterThan(30);
     for (const { route, method, description } of guarded) {

@@ -8,6 +8,7 @@ export interface Assignment {
   slots: Slot[];
   store: StoreAddress;
   dataDir: string;
+  hasSoleButton: boolean;
 }
 
 /** Connections for the records of a process with this many slots. They are held only for the moment of a commit. */
@@ -27,4 +28,8 @@ export function groupsOf({ slots, slotsPerProcess }: Station): Slot[][] {
     const edge = (i: number): number => Math.ceil((i * group.length) / count);
     return Array.from({ length: count }, (_, i) => group.slice(edge(i), edge(i + 1)));
   });
+}
+
+export function hasSoleButton({ slots }: Station): boolean {
+  return slots.filter(({ enabled, lines }) => enabled && lines?.start).length === 1;
 }

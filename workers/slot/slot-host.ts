@@ -7,9 +7,10 @@ import { Database, openPool } from '../../store/database.js';
 import { Doorbells } from '../../store/doorbells.js';
 import { INTERRUPTED, interruptJobsOf } from '../../store/job-lifecycle.js';
 import { Programs } from '../../store/programs.js';
+import { autoOrders, slotsAwaitingRemoval } from '../../store/slot-flow.js';
 import { heartbeat, HEARTBEAT_MS, markOffline, publishProgress } from '../../store/stations.js';
 import { recordConnections, type Assignment } from './assignment.js';
-import { SlotWorker } from './slot-worker.js';
+import { SlotWorker, type SlotServices } from './slot-worker.js';
 import { Spool } from './spool.js';
 
 const PROGRESS_MS = 200;
@@ -28,8 +29,9 @@ export class SlotHost {
   constructor(
     private readonly assignment: Assignment,
     private readonly log: Logger,
+    openers?: SlotServices['openers'],
   ) {
-    const { station, slots, store, dataDir } = assignment;
+    const { station, slots, store, dataDir, hasSoleButton } = assignment;
     const database = (this.database = new Database(openPool(store.database, recordConnections(slots.length), log)));
     const spool = (this.spool = new Spool(path.join(dataDir, 'spool'), database));
     const programs = new Programs(database, path.join(dataDir, 'firmware'));
@@ -37,7 +39,11 @@ export class SlotHost {
     this.doorbells = new Doorbells(store, log);
     this.workers = slots.map(
       (slot) =>
-        new SlotWorker(slot, { station, database, programs, spool, onProgress }, log.child({ slot: slot.name })),
+        new SlotWorker(
+          slot,
+          { station, database, programs, spool, hasSoleButton, openers, onProgress },
+          log.child({ slot: slot.name }),
+        ),
     );
   }
 
@@ -49,11 +55,14 @@ export class SlotHost {
     await Promise.all(
       this.workers.map((worker) => this.doorbells.listen(station, worker.slot.name, () => worker.ring())),
     );
+    const awaiting = await slotsAwaitingRemoval(this.database, station);
+    for (const { watch, slot } of this.workers) watch.awaitsRemoval = awaiting.includes(slot.name);
     if (this.state !== 'starting') return;
     this.state = 'online';
     await this.beat();
     void this.repeat(HEARTBEAT_MS, () => this.beat());
     void this.repeat(PROGRESS_MS, () => this.sendProgress());
+    void this.repeat(HEARTBEAT_MS, () => this.passOrders());
     for (const worker of this.workers) worker.ring();
   }
 
@@ -69,6 +78,7 @@ export class SlotHost {
       await Promise.allSettled([
         markOffline(this.database, this.assignment.station, this.slotNames),
         this.doorbells.close(),
+        ...this.workers.map((worker) => worker.close()),
       ]);
     };
     await Promise.race([tidy(), sleep(LAST_CHANCE_MS)]);
@@ -96,6 +106,11 @@ export class SlotHost {
     )) {
       held.find((job) => job.id === id)?.abort.abort(settled ? INTERRUPTED : CANCELLED);
     }
+  }
+
+  private async passOrders(): Promise<void> {
+    const orders = this.state === 'online' ? await autoOrders(this.database, this.assignment.station) : undefined;
+    for (const worker of this.workers) worker.tick(orders?.slots.includes(worker.slot.name) ? orders : undefined);
   }
 
   private async sendProgress(): Promise<void> {

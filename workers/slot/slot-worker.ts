@@ -1,15 +1,18 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { GangflashError, JobError, messageOf } from '../../core/errors.js';
 import type { JobProgress } from '../../core/events.js';
-import { noFindings, verdictOf, type Outcome } from '../../core/job.js';
 import type { Slot } from '../../core/station.js';
 import type { Database } from '../../store/database.js';
 import { claimNextJob, interruptJobsOf } from '../../store/job-lifecycle.js';
 import type { JobRow } from '../../store/job-row.js';
 import type { Programs } from '../../store/programs.js';
-import { admitProtectedBoard, bindUnit } from '../../store/unit-binding.js';
-import { runSession } from '../session/session.js';
+import { requestStart, type AutoOrders } from '../../store/slot-flow.js';
+import type { Target } from '../bootloaders/connection.js';
+import { isBoardAnswering } from '../session/presence.js';
+import { BoardWatch } from './board-watch.js';
+import { openPanel, type Panel } from './panel.js';
+import { runJob } from './run-job.js';
 import type { Spool } from './spool.js';
 
 const RETRY_MS = 500;
@@ -19,27 +22,20 @@ export interface SlotServices {
   database: Database;
   programs: Programs;
   spool: Spool;
+  /** With one start button on the whole station, it starts every slot. */
+  hasSoleButton: boolean;
+  openers?: Target['openers'];
   onProgress(progress: JobProgress): void;
 }
 
-/** Whatever the store throws without a name of its own is the station's fault, never the board's. */
-async function fromStore<T>(work: Promise<T>): Promise<T> {
-  try {
-    return await work;
-  } catch (error) {
-    if (error instanceof GangflashError) throw error;
-    throw new JobError(
-      'database-unavailable',
-      `The database could not be reached: ${messageOf(error)}.`,
-      'Start the job again once the station is ready.',
-    );
-  }
-}
-
-/** Runs one slot's jobs, one at a time, in the order in which they were made. */
+/** Runs one slot's jobs, one at a time, in the order in which they were made. In auto mode it looks for boards between them. */
 export class SlotWorker {
   current: { id: string; abort: AbortController } | undefined;
+  readonly watch: BoardWatch;
+  private readonly target: Target;
+  private readonly panel: Panel;
   private rung = false;
+  private toLookFor: AutoOrders | undefined;
   private stopping = false;
   private working: Promise<void> | undefined;
 
@@ -47,7 +43,16 @@ export class SlotWorker {
     readonly slot: Slot,
     private readonly services: SlotServices,
     private readonly log: Logger,
-  ) {}
+  ) {
+    const { database, station, hasSoleButton, openers } = services;
+    this.target = { ...slot, openers };
+    this.watch = new BoardWatch(database, station, slot.name);
+    const onStart = (): void =>
+      this.inBackground(
+        requestStart(database, { id: randomUUID(), station, slot: hasSoleButton ? null : slot.name, automatic: false }),
+      );
+    this.panel = openPanel(slot, { onStart, onPresence: (present) => this.onSensor(present) }, log, openers?.gpio);
+  }
 
   get isIdle(): boolean {
     return this.working === undefined;
@@ -55,10 +60,18 @@ export class SlotWorker {
 
   ring(): void {
     this.rung = true;
-    this.working ??= this.work().finally(() => {
-      this.working = undefined;
-      if (this.rung && !this.stopping) this.ring();
-    });
+    this.wake();
+  }
+
+  /** Called about once a second, with what auto mode wants of this slot, if anything. */
+  tick(orders: AutoOrders | undefined): void {
+    if (this.panel.present !== undefined)
+      return this.inBackground(
+        this.watch.saw(this.panel.present).then(() => (orders && this.isIdle ? this.watch.startIfNew() : undefined)),
+      );
+    this.toLookFor = orders;
+    if (orders) this.wake();
+    else if (this.isIdle) this.inBackground(this.watch.saw(null));
   }
 
   /** The job in hand is finished; no other is started. */
@@ -66,8 +79,42 @@ export class SlotWorker {
     this.stopping = true;
   }
 
-  private async work(): Promise<void> {
-    const { database, station, spool } = this.services;
+  close(): Promise<void> {
+    return this.panel.close();
+  }
+
+  private onSensor(present: boolean): void {
+    if (!present && !this.current) this.panel.show('idle');
+    this.inBackground(this.watch.saw(present));
+  }
+
+  private inBackground(task: Promise<void>): void {
+    task.catch((error: unknown) => this.log.debug({ err: error }, 'the line could not be told'));
+  }
+
+  /** Jobs and looks take turns, since both need the port. */
+  private wake(): void {
+    if (this.working || this.stopping) return;
+    this.working = (this.rung ? this.runJobs() : this.look()).finally(() => {
+      this.working = undefined;
+      if (this.rung) this.wake();
+    });
+  }
+
+  private async look(): Promise<void> {
+    try {
+      const { recipe, revision } = this.toLookFor!;
+      const answers = await isBoardAnswering(this.target, await this.services.programs.load(recipe, revision));
+      if (answers === undefined) return;
+      await this.watch.heard(answers);
+      if (this.toLookFor) await this.watch.startIfNew();
+    } catch (error) {
+      this.log.debug({ err: error }, 'the slot could not be looked at');
+    }
+  }
+
+  private async runJobs(): Promise<void> {
+    const { database, station } = this.services;
     let inDoubt = false;
     while (this.rung && !this.stopping) {
       this.rung = false;
@@ -83,33 +130,32 @@ export class SlotWorker {
         await sleep(RETRY_MS);
       }
       if (!job) continue;
-
-      const log = this.log.child({ job: job.id });
-      log.debug('job started');
-      const outcome = await this.program(job);
-      this.current = undefined;
-      await spool.deliver(job.id, outcome, log);
-      log.info({ state: outcome.state, uid: outcome.uid, error: outcome.error ?? undefined }, 'job finished');
+      await this.perform(job);
       this.rung = true;
     }
   }
 
-  private async program(job: JobRow): Promise<Outcome> {
-    const { database, programs, station } = this.services;
+  private async perform(job: JobRow): Promise<void> {
+    const { database, programs, spool, station, onProgress } = this.services;
+    const log = this.log.child({ job: job.id });
     const abort = new AbortController();
     this.current = { id: job.id, abort };
-    try {
-      const program = await fromStore(programs.load(job.recipeName, job.recipeRevision));
-      return await runSession(program, this.slot, {
-        signal: abort.signal,
-        admitProtected: () => fromStore(admitProtectedBoard(database, job, program)),
-        bind: (identity) => fromStore(bindUnit(database, job, program, identity)),
-        onProgress: (progress) =>
-          this.services.onProgress({ job: job.id, run: job.runId, station, slot: job.slot, ...progress }),
-      });
-    } catch (error) {
-      const now = new Date().toISOString();
-      return { ...noFindings(), ...verdictOf(error), startedAt: now, finishedAt: now };
-    }
+    this.panel.show('busy');
+    const place = { job: job.id, run: job.runId, station, slot: job.slot };
+    const outcome = await runJob(job, {
+      database,
+      programs,
+      target: this.target,
+      present: this.panel.present,
+      signal: abort.signal,
+      onProgress: (progress) => onProgress({ ...place, ...progress }),
+    });
+    this.current = undefined;
+    const isEmpty = outcome.error?.code === 'slot-empty';
+    this.watch.jobEnded(!isEmpty);
+    // The lamp waits for the commit too: a pass is a pass only once it is on record.
+    const stands = (await spool.deliver(job.id, outcome, log)) === 'recorded';
+    this.panel.show(isEmpty ? 'idle' : stands && outcome.state === 'passed' ? 'passed' : 'failed');
+    log.info({ state: outcome.state, uid: outcome.uid, error: outcome.error ?? undefined }, 'job finished');
   }
 }

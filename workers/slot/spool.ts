@@ -26,7 +26,7 @@ export class Spool {
   }
 
   /** Resolves once the result is committed, however long that takes. */
-  async deliver(job: string, outcome: Outcome, log: Logger): Promise<void> {
+  async deliver(job: string, outcome: Outcome, log: Logger): Promise<'recorded' | 'amendment'> {
     const file = path.join(this.folder, `${job}.json`);
     let spooling: Promise<boolean> | undefined;
     const spool = (): Promise<boolean> =>
@@ -39,11 +39,10 @@ export class Spool {
       ));
 
     const timer = setTimeout(() => void spool(), PATIENCE_MS);
-    for (let tries = 0; ; tries++) {
+    let result: 'recorded' | 'amendment' | undefined;
+    for (let tries = 0; !result; tries++) {
       try {
-        if ((await recordOutcome(this.database, job, outcome)) === 'amendment')
-          log.warn('the job was settled meanwhile; its result is journalled as an amendment');
-        break;
+        result = await recordOutcome(this.database, job, outcome);
       } catch (error) {
         if (tries === 0) log.warn({ err: error }, 'the database is away; the result waits on disk');
         await spool();
@@ -51,9 +50,12 @@ export class Spool {
       }
     }
     clearTimeout(timer);
-    if (!(await spooling)) return;
-    this.waiting--;
-    await rm(file, { force: true });
+    if (result === 'amendment') log.warn('the job was settled meanwhile; its result is journalled as an amendment');
+    if (await spooling) {
+      this.waiting--;
+      await rm(file, { force: true });
+    }
+    return result;
   }
 
   /** Commits what an earlier process left. Recording is safe to repeat, so processes may share the folder. */

@@ -8,7 +8,7 @@ import { QUEUE_CONNECTIONS } from '../../store/doorbells.js';
 import { requireConnections } from '../../store/migrate.js';
 import { holdStation } from '../../store/station-lock.js';
 import { markOffline, registerStation } from '../../store/stations.js';
-import { groupsOf, recordConnections, type Assignment } from './assignment.js';
+import { groupsOf, hasSoleButton, recordConnections, type Assignment } from './assignment.js';
 
 export type ToChild = 'stop' | (Assignment & { logLevel: string });
 export type FromChild = 'listening' | 'ready' | 'pulse';
@@ -87,7 +87,16 @@ class Keeper {
       silentSeconds = 0;
       if (message === 'listening')
         this.tell(
-          this.stopping ? 'stop' : { station: station.station, slots: this.slots, store, dataDir, logLevel: log.level },
+          this.stopping
+            ? 'stop'
+            : {
+                station: station.station,
+                slots: this.slots,
+                store,
+                dataDir,
+                hasSoleButton: hasSoleButton(station),
+                logLevel: log.level,
+              },
         );
       if (message !== 'ready') return;
       wasReady = true;

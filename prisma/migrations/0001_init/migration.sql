@@ -41,9 +41,13 @@ CREATE TABLE units (
   serial text,
   "contestedIn" text,
   "mergedInto" text,
+  "scrappedAt" timestamptz(3),
+  "reboundAt" timestamptz(3),
+  rework jsonb NOT NULL DEFAULT '[]',
   "createdAt" timestamptz(3) NOT NULL DEFAULT now()
 );
 CREATE INDEX ON units ("mergedInto");
+CREATE INDEX units_scrapped ON units (id) WHERE "scrappedAt" IS NOT NULL;
 
 CREATE TABLE allocations (
   sequence text NOT NULL REFERENCES sequences,
@@ -67,6 +71,25 @@ CREATE TABLE recipes (
   PRIMARY KEY (name, revision)
 );
 
+CREATE TABLE work_orders (
+  name text PRIMARY KEY,
+  "recipeName" text NOT NULL,
+  "recipeRevision" integer NOT NULL,
+  quantity integer NOT NULL,
+  "endsAt" timestamptz(3),
+  state text NOT NULL,
+  "createdAt" timestamptz(3) NOT NULL DEFAULT now()
+);
+
+CREATE TABLE stations (
+  name text PRIMARY KEY,
+  columns integer,
+  recipe text,
+  "workOrder" text,
+  mode text NOT NULL DEFAULT 'manual',
+  operator text
+);
+
 CREATE TABLE slots (
   station text NOT NULL,
   name text NOT NULL,
@@ -76,6 +99,14 @@ CREATE TABLE slots (
   present boolean NOT NULL DEFAULT true,
   online boolean NOT NULL DEFAULT false,
   "heartbeatAt" timestamptz(3),
+  "outOfUse" text,
+  "hasBoard" boolean,
+  "awaitsRemoval" boolean NOT NULL DEFAULT false,
+  cycles integer NOT NULL DEFAULT 0,
+  "cyclesSinceService" integer NOT NULL DEFAULT 0,
+  "serviceLimit" integer,
+  "failuresInRow" integer NOT NULL DEFAULT 0,
+  "failureLimit" integer,
   PRIMARY KEY (station, name)
 );
 
@@ -113,6 +144,7 @@ CREATE TABLE jobs (
   "errorMessage" text,
   "errorHint" text,
   "gangflashVersion" text,
+  automatic boolean NOT NULL DEFAULT false,
   "cancelRequested" boolean NOT NULL DEFAULT false,
   "createdAt" timestamptz(3) NOT NULL DEFAULT now(),
   "expiresAt" timestamptz(3) NOT NULL,
@@ -133,6 +165,11 @@ CREATE INDEX jobs_retries ON jobs ("unitId", operation, attempt DESC) INCLUDE (s
 CREATE UNIQUE INDEX jobs_one_running_per_slot ON jobs (station, slot) WHERE state = 'running';
 CREATE UNIQUE INDEX jobs_one_running_per_unit ON jobs ("unitId") WHERE state = 'running';
 
+CREATE TABLE job_traces (
+  "jobId" text PRIMARY KEY,
+  lines jsonb NOT NULL
+);
+
 CREATE TABLE tokens (
   id text PRIMARY KEY,
   name text NOT NULL,
@@ -141,6 +178,12 @@ CREATE TABLE tokens (
   hash text NOT NULL UNIQUE,
   "createdAt" timestamptz(3) NOT NULL DEFAULT now(),
   "revokedAt" timestamptz(3)
+);
+
+CREATE TABLE sessions (
+  hash text PRIMARY KEY,
+  "tokenId" text NOT NULL,
+  "expiresAt" timestamptz(3) NOT NULL
 );
 
 CREATE TABLE journal (

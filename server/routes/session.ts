@@ -1,0 +1,41 @@
+import { z } from 'zod';
+import { closeSession, openSession, SESSION_SECONDS } from '../../store/sessions.js';
+import { findToken, ROLES } from '../../store/tokens.js';
+import { unknownToken } from '../access.js';
+import type { Api, Context } from '../context.js';
+import { requireOwnOrigin, sessionCookie, sessionOf } from '../session-cookie.js';
+
+const tags = ['session'];
+
+/** How a browser signs in. These need no token but the one in the body. */
+export function sessionRoutes(app: Api, { records }: Context): void {
+  app.post(
+    '/session',
+    {
+      schema: {
+        tags,
+        summary: 'Exchange a token for a cookie',
+        body: z.strictObject({ token: z.string().trim().max(1000) }),
+        response: { 200: z.object({ name: z.string(), role: z.enum(ROLES) }) },
+      },
+    },
+    async (request, reply) => {
+      requireOwnOrigin(request);
+      const token = await findToken(records, request.body.token);
+      if (!token) throw unknownToken();
+      await closeSession(records, sessionOf(request) ?? '');
+      return reply
+        .header('set-cookie', sessionCookie(request, await openSession(records, token.id), SESSION_SECONDS))
+        .send(token);
+    },
+  );
+
+  app.delete('/session', { schema: { tags, summary: 'Sign out' } }, async (request, reply) => {
+    requireOwnOrigin(request);
+    await closeSession(records, sessionOf(request) ?? '');
+    return reply
+      .header('set-cookie', sessionCookie(request, '', 0))
+      .status(204)
+      .send();
+  });
+}

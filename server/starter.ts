@@ -1,0 +1,32 @@
+import type { Logger } from 'pino';
+import { InputError } from '../core/errors.js';
+import type { StartRequest } from '../core/events.js';
+import { runRequestSchema, type Run, type RunRequest } from '../core/run.js';
+import { createRun, type Requester } from '../store/runs.js';
+import type { Context } from './context.js';
+
+export async function startRun(
+  context: Context,
+  request: RunRequest,
+  requester: Requester,
+): Promise<{ run: Run; created: boolean }> {
+  if (context.isStopping())
+    throw new InputError('unavailable', 'The daemon is stopping.', 'Start the run once it is back.');
+  const { run, created } = await createRun(context.records, context.programs, request, requester);
+  if (created) for (const job of run.jobs) context.doorbells.ring(job.station, job.slot);
+  return { run, created };
+}
+
+/** Turns a fixture's start button, and a board that appears in auto mode, into runs of the station's set-up. */
+export function answerStartRequests(context: Context, log: Logger): void {
+  context.events.on('start', ({ id, station, slot, automatic }: StartRequest) => {
+    const request = runRequestSchema.parse({ station, slots: slot === null ? undefined : [{ slot }] });
+    startRun(context, request, { idempotencyKey: `start:${id}`, automatic }).catch((error: unknown) => {
+      // Auto mode asks again and again while a board waits, for instance on a paused work order.
+      log[automatic && error instanceof InputError ? 'debug' : 'warn'](
+        { station, slot, err: error },
+        'no run could be started',
+      );
+    });
+  });
+}

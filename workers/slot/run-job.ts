@@ -1,0 +1,73 @@
+import { GangflashError, JobError, messageOf } from '../../core/errors.js';
+import { noFindings, verdictOf, type Outcome, type Progress } from '../../core/job.js';
+import type { Program } from '../../core/recipes/program.js';
+import type { Database } from '../../store/database.js';
+import type { JobRow } from '../../store/job-row.js';
+import type { Programs } from '../../store/programs.js';
+import { admitProtectedBoard, bindUnit } from '../../store/unit-binding.js';
+import type { Target } from '../bootloaders/connection.js';
+import { runSession } from '../session/session.js';
+import { WireLog } from './wire-log.js';
+
+const SLOT_EMPTY = new JobError('slot-empty', 'There is no board in the slot.', 'Seat one, and start again.');
+
+export interface JobContext {
+  database: Database;
+  programs: Programs;
+  target: Target;
+  /** What the slot's sensor says, if it has one. */
+  present: boolean | undefined;
+  signal: AbortSignal;
+  onProgress(progress: Progress): void;
+}
+
+/** Whatever the store throws without a name of its own is the station's fault, never the board's. */
+async function fromStore<T>(work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    if (error instanceof GangflashError) throw error;
+    throw new JobError(
+      'database-unavailable',
+      `The database could not be reached: ${messageOf(error)}.`,
+      'Start the job again once the station is ready.',
+    );
+  }
+}
+
+function mayHoldSecrets({ settings }: Program): boolean {
+  return settings.patches.some(({ value }) => typeof value === 'object' && 'list' in value);
+}
+
+/** Takes a claimed job to its outcome. Never throws. */
+export async function runJob(
+  job: JobRow,
+  { database, programs, target, present, signal, onProgress }: JobContext,
+): Promise<Outcome> {
+  try {
+    if (present === false) throw SLOT_EMPTY;
+    const program = await fromStore(programs.load(job.recipeName, job.recipeRevision));
+    const wire = new WireLog();
+    const outcome = await runSession(
+      program,
+      { ...target, trace: wire.trace },
+      {
+        signal,
+        onProgress,
+        admitProtected: () => fromStore(admitProtectedBoard(database, job, program)),
+        bind: (identity) => fromStore(bindUnit(database, job, program, identity)),
+      },
+    );
+    // In auto mode a board that never answered its job was only being seated, or has been taken out again.
+    const neverThere =
+      job.automatic &&
+      present === undefined &&
+      outcome.error?.code === 'no-answer' &&
+      outcome.phases.identify === undefined;
+    if (neverThere) return { ...outcome, ...verdictOf(SLOT_EMPTY) };
+    return outcome.state === 'failed' ? { ...outcome, trace: wire.lines(mayHoldSecrets(program)) } : outcome;
+  } catch (error) {
+    const now = new Date().toISOString();
+    return { ...noFindings(), ...verdictOf(error), startedAt: now, finishedAt: now };
+  }
+}
