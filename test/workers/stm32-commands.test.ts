@@ -1,9 +1,11 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { stm32Crc32 } from '../../core/crc.js';
+import { findPart } from '../../core/parts/catalogue.js';
 import { Glitch, Refusal } from '../../workers/bootloaders/bootloader.js';
 import { Stm32Commands } from '../../workers/bootloaders/stm32/commands.js';
 import { harmlessFiller } from '../../workers/bootloaders/stm32/filler.js';
+import { Stm32UartBootloader } from '../../workers/bootloaders/stm32/uart-bootloaders.js';
 import { UsartFraming } from '../../workers/bootloaders/stm32/usart.js';
 import { APP, flash, newBoard } from '../support/boards.js';
 import { bytes, FLASH } from '../support/firmware.js';
@@ -80,6 +82,16 @@ it.each([
     { data: bytes(''), status: bytes('') },
   ],
 ])('%s', async (_, script, command, result) => expect(await play(script, command)).toEqual(result));
+
+it.each([
+  ['a fresh chip', '>7F <79', true],
+  ['a chip in use', '>7F >7F <1F', true],
+  ['an empty slot', '>7F >7F >7F', false],
+])('looks for a board with 7F alone: %s', async (_, script, isThere) => {
+  const link = scriptedLink(script);
+  expect(await new Stm32UartBootloader(link, findPart('STM32F103CB')).isThere()).toBe(isThere);
+  link.expectDone();
+});
 
 it('runs special steps over a USART', async () => {
   const specialCommands = [

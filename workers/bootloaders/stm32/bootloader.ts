@@ -4,13 +4,18 @@ import type { Segment } from '../../../core/images/segments.js';
 import type { Page } from '../../../core/parts/geometry.js';
 import type { Part } from '../../../core/parts/part.js';
 import { isSetback, noAnswer, Refusal, type Bootloader, type ChipIdentity } from '../bootloader.js';
-import { checksumTimeoutMs, eraseTimeoutMs, OPTION_WRITE_MS, wipeTimeoutMs, writeTimeoutMs } from '../timeouts.js';
+import {
+  checksumTimeoutMs,
+  eraseTimeoutMs,
+  OPTION_WRITE_MS,
+  unprotectTimeoutMs,
+  wipeTimeoutMs,
+  writeTimeoutMs,
+} from '../timeouts.js';
 import { Opcode, type CommandSet, type SpecialReply } from './command-set.js';
 
 /** Lists this long suit every known ROM; one that refuses them gets half as many. */
 const PAGES_PER_ERASE = 32;
-/** Unprotecting erases the whole die, which may be far larger than the part. An H7 takes over 20 s. */
-const LEAST_UNPROTECT_MS = 35_000;
 /** What a Special command does is the ROM's own business, and may include a wipe. */
 const LEAST_SPECIAL_MS = 10_000;
 
@@ -122,7 +127,7 @@ export class Stm32Bootloader<Commands extends CommandSet = CommandSet> implement
 
   async unprotect(): Promise<number> {
     // The ACK comes before the erase on some ROMs and after it on others, so both waits get the full time.
-    const wipeMs = Math.max(LEAST_UNPROTECT_MS, wipeTimeoutMs(this.part));
+    const wipeMs = unprotectTimeoutMs(this.part);
     await this.commands.readoutUnprotect(wipeMs);
     return wipeMs;
   }

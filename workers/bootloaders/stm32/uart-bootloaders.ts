@@ -8,12 +8,19 @@ import { UsartFraming } from './usart.js';
 /** On a UART the ROM measures the rate of the first byte after a reset, and keeps it until the next. */
 export class Stm32UartBootloader extends Stm32Bootloader {
   readonly speedNeedsReset = true;
+  private readonly framing: UsartFraming;
 
   constructor(
     private readonly link: ByteLink,
     part: Part,
   ) {
-    super(new Stm32Commands(new UsartFraming(link)), part);
+    const framing = new UsartFraming(link);
+    super(new Stm32Commands(framing), part);
+    this.framing = framing;
+  }
+
+  isThere(): Promise<boolean> {
+    return this.framing.isThere();
   }
 
   speeds(): number[] {

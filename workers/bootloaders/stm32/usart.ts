@@ -8,6 +8,8 @@ const GET = 0x00;
 const SYNC = Uint8Array.of(0x7f);
 /** A chip in use takes the first 7F as half a command, an H743 ignores it, and one awaiting an address needs five. */
 const SYNC_WAITS_MS = [150, 150, 150, 250, 250, 500];
+/** Two for a chip in use, and one for an H743 to ignore. */
+const PRESENCE_TRIES = 3;
 const PROBE_MS = 200;
 /** Longer than the 16 ms for which an FTDI adapter holds a short reply. */
 const QUIET_MS = 25;
@@ -34,6 +36,16 @@ export class UsartFraming implements Framing {
     }
     // A host that died in mid-command may have left the chip waiting for a long frame.
     if (!(await this.endOpenFrame())) throw noAnswer('does not answer its bootloader');
+  }
+
+  /** Sends only 7F, which forms no command and which a chip that is just being seated measures its rate by. */
+  async isThere(): Promise<boolean> {
+    this.link.takePending();
+    for (const waitMs of SYNC_WAITS_MS.slice(0, PRESENCE_TRIES)) {
+      this.link.write(SYNC);
+      if ((await this.nextAnswer(waitMs)) !== undefined) return true;
+    }
+    return false;
   }
 
   async begin(opcode: number): Promise<void> {
