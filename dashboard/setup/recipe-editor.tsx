@@ -54,6 +54,8 @@ export function RecipeEditor({ initial, onClose }: { initial: Draft; onClose: ()
   const sequences = useLoad(() => list<Sequence>('/sequences'), []).value ?? [];
   const settled = useSettled(JSON.stringify(draft));
   const check = useLoad(() => dryRun(JSON.parse(settled) as Draft), [settled]);
+  // Half a part name is a search, not a mistake.
+  const isUnfinished = check.value === null || check.problem?.code === 'unknown-part';
   // Saving waits for the dry run of this very draft, so that its warnings have been on the screen.
   const isChecked = !!check.value && settled === JSON.stringify(draft);
   return (
@@ -98,9 +100,9 @@ export function RecipeEditor({ initial, onClose }: { initial: Draft; onClose: ()
         </details>
       </Card>
       <Card title={t('Memory map')}>
-        {check.value === null && <p class="empty">{t('Give a name, a part and an image to see the map.')}</p>}
+        {isUnfinished && <p class="empty">{t('Give a name, a part from the list and an image to see the map.')}</p>}
         {check.value && <MemoryMap report={check.value} />}
-        <ProblemNote problem={check.problem} />
+        {!isUnfinished && <ProblemNote problem={check.problem} />}
         <div class="actions">
           <button
             class="primary"

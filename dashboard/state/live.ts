@@ -3,6 +3,7 @@ import type { JobProgress } from '../../core/events.js';
 import { apiUrl, asProblem, list } from '../api/client.js';
 import type { Job, Slot, Station } from '../api/types.js';
 import { user } from './session.js';
+import { stored } from './stored.js';
 
 /** A browser cannot see pings, so a silent drop shows only as a question that goes unanswered. */
 const POLL_MS = 1500;
@@ -19,8 +20,9 @@ export const connection = signal<'opening' | 'live' | 'lost'>('opening');
 /** A slot's `job` is null here once its board is known to have left. */
 export const stations = signal<Station[]>([]);
 
-/** For each slot, the job whose board has left it. The next board is seated a moment before it has a job. */
-const departed = new Map<string, string>();
+/** For each slot, the job whose board has left it. The next board is seated before it has a job, and a reload may come between. */
+const departedJson = stored('departed', '[]');
+const departed = new Map(JSON.parse(departedJson.value) as [slot: string, job: string][]);
 const slotKey = (station: string, slot: string): string => `${station}\n${slot}`;
 let wake = (): void => undefined;
 
@@ -37,7 +39,8 @@ function hasLostItsBoard({ present, state, job }: Slot): boolean {
 function withoutDeparted(station: string, slot: Slot, hasLeft = hasLostItsBoard(slot)): Slot {
   const key = slotKey(station, slot.name);
   if (!slot.job?.finishedAt) return slot;
-  if (hasLeft) departed.set(key, slot.job.id);
+  if (hasLeft && departed.get(key) !== slot.job.id)
+    departedJson.value = JSON.stringify([...departed.set(key, slot.job.id)]);
   return departed.get(key) === slot.job.id ? { ...slot, job: null } : slot;
 }
 
@@ -75,7 +78,7 @@ function latestJobs(): string {
 /** Keeps `stations` current for as long as one socket lasts. */
 async function followOnce(ended: AbortController): Promise<void> {
   const socket = new WebSocket(new URL(apiUrl('/events'), location.href).href.replace(/^http/, 'ws'));
-  let due = false;
+  let due: boolean;
   let unexplainedChanges = 0;
   let interrupt = (): void => undefined;
   const pause = (ms: number, isInterruptible: boolean): Promise<void> =>

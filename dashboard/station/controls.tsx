@@ -16,24 +16,19 @@ interface Props {
 }
 
 function promptFor({ setup, slots }: Station, loading: Loading): string {
+  const slot = loading.nextSlot;
   if (!setup.recipe) return t('Scan a work order, or choose what to program');
+  if (setup.mode === 'auto') return t('Seat a board. It starts by itself');
   if (loading.panel.value !== undefined) return t('Panel scanned. Press Start');
-  if (setup.mode === 'auto' && !loading.hasScans) return t('Seat a board. It starts by itself');
-  if (loading.nextSlot === undefined)
-    return loading.hasScans
-      ? t('All scanned. Press Start')
-      : slots.some(({ state }) => state === 'busy')
-        ? t('Programming…')
-        : '';
   if (loading.hasScans || loading.aimedAt.value)
-    return t('Scan slot {slot}, or press Start', { slot: loading.nextSlot });
-  return t('Seat and scan the boards, then press Start');
+    return slot === undefined ? t('All scanned. Press Start') : t('Scan slot {slot}, or press Start', { slot });
+  return t(slots.some(({ state }) => state === 'busy') ? 'Programming…' : 'Seat and scan the boards, then press Start');
 }
 
 export function Controls({ station, loading, retryable }: Props): JSX.Element {
   const isLive = connection.value === 'live';
   const isRunning = station.slots.some(({ job }) => job?.state === 'running');
-  const hasStart = station.setup.mode === 'manual' || loading.hasScans;
+  const hasStart = station.setup.mode === 'manual';
   const canStart =
     isLive && hasStart && station.slots.some(({ state }) => state === 'idle') && (!isRunning || loading.hasScans);
 
@@ -51,7 +46,7 @@ export function Controls({ station, loading, retryable }: Props): JSX.Element {
 
   return (
     <div class="controls" onKeyDown={ignoreEnter}>
-      <output>{partialScan.value || (isLive && promptFor(station, loading))}</output>
+      <output>{partialScan.value || (isLive ? promptFor(station, loading) : t('Connecting…'))}</output>
       {loading.hasScans && <button onClick={() => loading.clear()}>{t('Clear scans')}</button>}
       {isRunning && isLive && <button onClick={() => loading.stop()}>{t('Stop')}</button>}
       {retryable.length > 0 && (

@@ -20,13 +20,16 @@ export class Loading {
     return stations.value.find(({ name }) => name === this.stationName)!;
   }
 
+  private get idleSlots(): string[] {
+    return this.station.slots.filter(({ state }) => state === 'idle').map(({ name }) => name);
+  }
+
   get hasScans(): boolean {
     return this.barcodes.value.size > 0 || this.panel.value !== undefined;
   }
 
   get nextSlot(): string | undefined {
-    const isFree = ({ name, state }: Slot): boolean => state === 'idle' && !this.barcodes.value.has(name);
-    return this.aimedAt.value ?? this.station.slots.find(isFree)?.name;
+    return this.aimedAt.value ?? this.idleSlots.find((name) => !this.barcodes.value.has(name));
   }
 
   clear(): void {
@@ -41,9 +44,12 @@ export class Loading {
         if (problem.code !== 'not-found' && problem.code !== 'invalid-request') throw problem;
       });
       if (order?.name === code) return this.save({ workOrder: code, recipe: null });
+      if (this.station.setup.mode === 'auto') throw new Problem('scan-in-auto-mode', code);
       const { pattern, panel } = await this.barcodeRule();
       // The daemon checks again at Start, but by then the operator no longer holds the board.
       if (pattern && !new RegExp(`^(?:${pattern})$`, 'u').test(code)) throw new Problem('barcode-rejected', code);
+      // The first scan means that the fixture is being loaded anew.
+      if (!this.hasScans && !this.aimedAt.value) forgetVerdicts(this.stationName, this.idleSlots);
       if (panel) this.panel.value = code;
       else this.takeBarcode(code);
     });
@@ -58,7 +64,7 @@ export class Loading {
     this.startOnce(async () => {
       const { name, slots } = this.station;
       const barcodes = this.barcodes.value;
-      const idle = slots.filter(({ state }) => state === 'idle').map((slot) => slot.name);
+      const idle = this.idleSlots;
       const chosen = barcodes.size > 0 ? [...barcodes.keys()] : idle;
       // Given the whole station, the daemon takes only as many boards as the work order still needs.
       const isWhole = barcodes.size === 0 && slots.every(({ state }) => state !== 'busy' && state !== 'offline');

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useEffect, useMemo, useState } from 'preact/hooks';
 import type { Station } from '../api/types.js';
 import { connection, stations } from '../state/live.js';
 import { route } from '../state/route.js';
@@ -42,7 +42,11 @@ function StationView({ station }: { station: Station }): JSX.Element {
     const barcode = loading.barcodes.value.get(slot.name) ?? loading.panel.value;
     return { slot, barcode, look: lookOf(slot, isLive, barcode !== undefined) };
   });
+  // A run started elsewhere, as by the fixture's button, has not used these scans, and they would cover its verdicts.
+  const isOvertaken = tiles.some(({ slot, barcode }) => barcode !== undefined && slot.state === 'busy');
+  useEffect(() => void (isOvertaken && loading.clear()), [isOvertaken]);
   const next = loading.barcodes.value.size > 0 || loading.aimedAt.value ? loading.nextSlot : undefined;
+  const columns = columnsOf(station);
   const openTile = tiles.find(({ slot }) => slot.name === opened);
   return (
     <main class="station">
@@ -50,7 +54,7 @@ function StationView({ station }: { station: Station }): JSX.Element {
         <SetupBar station={station} loading={loading} />
         <Figures station={station} />
       </div>
-      <div class="tiles" style={{ '--columns': String(columnsOf(station)) }}>
+      <div class="tiles" style={{ '--columns': String(columns) }}>
         {tiles.map((tile) => (
           <Tile
             key={tile.slot.name}
@@ -60,7 +64,7 @@ function StationView({ station }: { station: Station }): JSX.Element {
           />
         ))}
       </div>
-      {tiles.length > 8 && <ToDo tiles={tiles} />}
+      {(columns > 4 || tiles.length > 2 * columns) && <ToDo tiles={tiles} />}
       {may('operator') && (
         <Controls
           station={station}

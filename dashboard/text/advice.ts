@@ -76,6 +76,10 @@ const REFUSALS: Record<string, Wording> = {
   'slot-out-of-use': ['This slot is out of use. Use another.', '该槽位已停用，请使用其他槽位。'],
   'slot-busy': ['Wait until the slots have finished.', '请等待槽位烧录完成。'],
   'nothing-selected': ['Scan or choose a work order or recipe first.', '请先扫描或选择工单或配方。'],
+  'scan-in-auto-mode': [
+    'Auto mode takes no barcodes. Switch to manual mode.',
+    '自动模式不记录条码，请切换到手动模式。',
+  ],
   'no-free-slot': ['No slot is free for this barcode.', '没有空闲槽位可用于此条码。'],
   'invalid-json': ['The further settings are not a JSON object.', '其他设置不是有效的 JSON 对象。'],
 };

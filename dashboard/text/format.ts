@@ -14,7 +14,8 @@ export function count(value: number | undefined): string {
 }
 
 export function seconds(ms: number | null | undefined): string {
-  return typeof ms === 'number' ? t('{n} s', { n: (ms / 1000).toFixed(ms < 1000 ? 2 : 1) }) : NO_VALUE;
+  if (typeof ms !== 'number') return NO_VALUE;
+  return ms < 1000 ? `${Math.round(ms)} ms` : t('{n} s', { n: (ms / 1000).toFixed(1) });
 }
 
 export function bytes(size: number): string {

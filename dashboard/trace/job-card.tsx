@@ -24,7 +24,7 @@ function Wire({ job }: { job: string }): JSX.Element {
     <>
       <p class="aside">{t('> is to the board, and < is from it.')}</p>
       <pre class="wire" tabIndex={0}>
-        {value.lines.map(wireLine).join('\n')}
+        <span>{value.lines.map(wireLine).join('\n')}</span>
       </pre>
     </>
   );

@@ -10,11 +10,12 @@ export function ProblemNote({ problem }: Props): JSX.Element | null {
   if (!problem) return null;
   const advice = adviceFor(problem.code);
   const isForProgrammers = problem.code === 'unauthorized' || problem.hint.includes('/docs');
+  const hint = isForProgrammers ? [] : problem.hint.split('`');
   return (
     <p class="problem" role="alert">
       {advice && <b>{advice}</b>}
       <span>
-        {problem.message} {!isForProgrammers && problem.hint}
+        {problem.message} {hint.map((piece, i) => (i % 2 === 1 ? <code key={i}>{piece}</code> : piece))}
       </span>
     </p>
   );

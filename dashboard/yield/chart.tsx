@@ -29,10 +29,11 @@ Chart.register(
 Chart.defaults.animation = false;
 Chart.defaults.maintainAspectRatio = false;
 Chart.defaults.color = '#4d5a6b';
-Chart.defaults.font.size = 13;
+
 Chart.defaults.datasets.bar.maxBarThickness = 56;
 Chart.defaults.plugins.legend.position = 'bottom';
 Chart.defaults.plugins.legend.labels.usePointStyle = true;
+Chart.defaults.plugins.legend.labels.boxHeight = 8;
 
 interface Props {
   /** The chart in words, for those who cannot see it. */
@@ -44,6 +45,7 @@ interface Props {
 export function Plot({ summary, data, options }: Props): JSX.Element {
   const canvas = useRef<HTMLCanvasElement>(null);
   useEffect(() => {
+    Chart.defaults.font.size = Math.round(parseFloat(getComputedStyle(document.body).fontSize) * 0.87);
     const chart = new Chart(canvas.current!, { type: 'bar', data, options });
     return () => chart.destroy();
   }, [summary, JSON.stringify(data)]);

@@ -19,7 +19,7 @@ const PHASES: Phase[] = [
 ];
 const COLOURS = { blue: '#1f5fd0', green: '#0b7a3e', red: '#c62828', grey: '#dbe2ec', ink: '#17202c' };
 const NO_GRID = { grid: { display: false } };
-const PERCENT_TICKS = { callback: (value: string | number): string => `${value}%`, precision: 0 };
+const PERCENT_TICKS = { callback: (value: string | number): string => `${value}%`, precision: 0, maxTicksLimit: 6 };
 const MOST_PERIODS = 1000;
 
 function line(label: string, data: (number | null)[], colour: string): { type: 'line'; data: (number | null)[] } {
@@ -74,7 +74,7 @@ export function YieldOverTime({ groups }: { groups: NonNullable<YieldReport['gro
         interaction: { mode: 'index', intersect: false },
         scales: {
           x: { ...NO_GRID, ticks: { maxRotation: 0, autoSkipPadding: 16 } },
-          share: { position: 'left', max: 100, suggestedMin: 90, ticks: PERCENT_TICKS },
+          share: { position: 'left', max: 100, suggestedMin: 90, beginAtZero: false, ticks: PERCENT_TICKS },
           units: { position: 'right', ...NO_GRID, grace: '100%', ticks: { precision: 0 } },
         },
       }}
@@ -118,12 +118,12 @@ export function PhaseTimes({ phases }: Pick<CycleTimes, 'phases'>): JSX.Element 
       summary={timed.map((phase) => `${t(phase)}: ${seconds(phases[phase])}`).join(', ')}
       data={{
         labels: timed.map((phase) => `${t(phase)}  ${seconds(phases[phase])}`),
-        datasets: [{ data: timed.map((phase) => phases[phase]! / 1000), backgroundColor: COLOURS.blue }],
+        datasets: [{ data: timed.map((phase) => phases[phase]!), backgroundColor: COLOURS.blue }],
       }}
       options={{
         indexAxis: 'y',
         plugins: { legend: { display: false } },
-        scales: { x: { ticks: { maxTicksLimit: 6, callback: (value) => seconds(Number(value) * 1000) } }, y: NO_GRID },
+        scales: { x: { ticks: { maxTicksLimit: 6, callback: (value) => seconds(Number(value)) } }, y: NO_GRID },
       }}
     />
   );

@@ -30,6 +30,10 @@ it('runs a shift: sign in, scan, start, see a failure, retry, trace the unit, re
 
   await scan(page, 'WO/17');
   await shows(figure(page, 'Good units'), '0 / 10');
+  await press(page, 'Pause');
+  await shows(figure(page, 'Paused'), '0 / 10');
+  await press(page, 'Resume');
+  await shows(figure(page, 'Good units'), '0 / 10');
   const boards = line.seat({}, { faults: [STUCK] }, {});
   await scan(page, 'PCB-1', 'PCB-1');
   await shows(page.getByRole('alert'), 'already in use');
@@ -82,12 +86,18 @@ it('keeps a barcode of <script> as text, and shows no old PASS in the slots left
   await shows(tile(page, 1), barcode);
   await press(page, /^Start/);
   await tilesSay(page, 'PASS', 'Ready', 'Ready');
+  await page.reload();
+  await tilesSay(page, 'PASS', 'Ready', 'Ready');
   await shows(tile(page, 1), barcode);
   await tile(page, 1).click();
   await press(page, 'Trace');
   await shows(page.locator('article'), barcode);
   expect(await page.locator('main script, main img').count()).toBe(0);
 
+  await press(page, 'Replace the chip');
+  await field(page, 'Reason').fill('Bent pin');
+  await press(page.getByRole('dialog'), 'Replace the chip');
+  await shows(page.locator('main'), /Chip replaced[^]*Bent pin/);
   await press(page, 'Scrap');
   await field(page, 'Reason').fill('<b>Cracked</b>');
   await press(page.getByRole('dialog'), 'Scrap');
