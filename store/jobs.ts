@@ -18,7 +18,9 @@ const timeSchema = z
       'expected a date, or a time with its zone such as 2026-01-31T08:00:00Z',
     ),
   )
-  .transform((text) => new Date(text));
+  .transform((text) => new Date(text))
+  // The database has no year 0.
+  .refine((time) => time.getUTCFullYear() >= 1 && time.getUTCFullYear() <= 9999, 'expected a year from 1 to 9999');
 
 export const jobFilterSchema = z
   .object({

@@ -1,3 +1,4 @@
+import { canonicalTimeZone } from '../core/sequences/date-codes.js';
 import { yieldFigures, type YieldGrouping, type YieldReport, type YieldTally } from '../core/yield.js';
 import { Prisma } from './generated/client.js';
 import { jobCondition, type JobFilter } from './jobs.js';
@@ -5,10 +6,16 @@ import type { Records } from './records.js';
 
 const PERIODS = { hour: 'YYYY-MM-DD"T"HH24":00"', day: 'YYYY-MM-DD', month: 'YYYY-MM' };
 
+function zoneOf(timeZone: string): Prisma.Sql {
+  const name = canonicalTimeZone(timeZone);
+  // As text, PostgreSQL would read +05:30 the POSIX way, as west of Greenwich.
+  return /^[+-]/.test(name) ? Prisma.sql`(${name}::text::interval)` : Prisma.sql`${name}`;
+}
+
 function groupKey(by: YieldGrouping | undefined, timeZone: string): Prisma.Sql {
   if (by === undefined) return Prisma.sql`NULL::text`;
   if (by === 'hour' || by === 'day' || by === 'month')
-    return Prisma.sql`to_char(j."finishedAt" AT TIME ZONE ${timeZone}, ${PERIODS[by]})`;
+    return Prisma.sql`to_char(j."finishedAt" AT TIME ZONE ${zoneOf(timeZone)}, ${PERIODS[by]})`;
   return Prisma.raw(`j."${by === 'recipe' ? 'recipeName' : by}"`);
 }
 

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { rangeSchema, type Range } from '../address.js';
 import type { partSchema } from './part.js';
 
 type Definition = z.input<typeof partSchema>;
@@ -69,3 +70,8 @@ export const CW32_PARTS: Definition[] = PARTS.map(([name, kib, traits]) => ({
   readProtection: { open: 0, permanent: [3] },
   ...traits,
 }));
+
+/** Every place where some CW32 is known to keep its name. */
+export const CW32_NAME_REGISTERS: Range[] = [F003, F030, L01X, L031].map(({ nameRegister }) =>
+  rangeSchema.parse(nameRegister),
+);

@@ -3,13 +3,16 @@ import type { partSchema } from './part.js';
 
 type Definition = z.input<typeof partSchema>;
 
-/** No source gives an FT32's UID. It answers with the ID of an STM32F07x, whose pages are 2 KiB. */
+/** Also that of an STM32F07x, whose pages are 2 KiB. */
+export const FT32_CHIP_ID = 0x448;
+
+/** No source gives an FT32's UID. */
 function ft32(name: string, pages: string): Definition {
   return {
     name,
     protocol: 'ft32',
     family: 'FT32F0',
-    chipIds: [0x448],
+    chipIds: [FT32_CHIP_ID],
     flash: [{ address: 0x08000000, pages }],
     timing: { programUsPerByte: 26.5, eraseMs: 30, eraseMsPerKib: 0 },
     optionBytes: { address: 0x1ffff800, length: 20, complement: 1 },

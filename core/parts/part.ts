@@ -76,6 +76,7 @@ export const partSchema = z.strictObject({
   readProtection: z
     .strictObject({
       address: addressSchema.optional().describe('The option byte that holds the level'),
+      copies: z.array(addressSchema).optional().describe('Other option bytes through which the level can be set'),
       open: byteSchema,
       readout: z.boolean().default(true).describe('Whether there is a level that can be undone'),
       permanent: z.array(byteSchema).default([]).describe('Irreversible values; `protect: permanent` writes the first'),

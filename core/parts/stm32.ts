@@ -63,10 +63,12 @@ function complement(die: Die): 0 | 1 | 2 | 4 {
 function readProtection(die: Die): Part['readProtection'] {
   const address = die.rdp === undefined ? undefined : Number(die.rdp);
   if (die.family === 'F1') return { address, open: 0xa5, readout: true, permanent: [] };
-  if (die.family === 'C5') return { address, open: 0xed, readout: false, permanent: [0x72, 0xd1] };
-  if (die.family === 'H5') return { address, open: 0xed, readout: false, permanent: [0x5c] };
+  // These show each option register twice: its current value, and then the one to be programmed.
+  const copies = address !== undefined && isOneOf(die, 'C5 H5 H7') ? { copies: [address + 4] } : {};
+  if (die.family === 'C5') return { address, ...copies, open: 0xed, readout: false, permanent: [0x72, 0xd1] };
+  if (die.family === 'H5') return { address, ...copies, open: 0xed, readout: false, permanent: [0x5c] };
   if (Number(die.id) === H7RS) return { address, open: 0x39, readout: false, permanent: [0x5c] };
-  return { address, open: 0xaa, readout: true, permanent: [0xcc] };
+  return { address, ...copies, open: 0xaa, readout: true, permanent: [0xcc] };
 }
 
 /** Where the reference manuals put write protection, for the first bank. */

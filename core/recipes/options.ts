@@ -100,9 +100,10 @@ export function optionChanges(
     merged.set(address, { ...change, value: earlier.value | change.value, mask: earlier.mask | change.mask });
   }
 
-  const level = merged.get(part.readProtection?.address ?? -1);
-  if (level) checkLevel(part, settings, level);
-  const changes = [...merged.values()].filter((change) => change !== level);
+  const levelBytes = [part.readProtection?.address, ...(part.readProtection?.copies ?? [])];
+  const levels = [...merged.values()].filter(({ address }) => levelBytes.includes(address));
+  for (const level of levels) checkLevel(part, settings, level);
+  const changes = [...merged.values()].filter((change) => !levels.includes(change));
   const beyond = changes.find(({ address }) => address - part.optionBytes!.address >= optionBlockLength(part));
   if (beyond)
     throw invalid(

@@ -112,7 +112,12 @@ export const recipeSchema = z.strictObject({
       z.strictObject({
         firmware: sha256Schema,
         address: addressSchema.optional(),
-        name: z.string().max(1000).optional().describe('What the layout calls it'),
+        name: z
+          .string()
+          .max(1000)
+          .regex(/^[^\0\p{Cs}]*$/u, 'must not contain NUL or a lone surrogate')
+          .optional()
+          .describe('What the layout calls it'),
       }),
     )
     .min(1)

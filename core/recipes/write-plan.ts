@@ -11,6 +11,7 @@ import {
 } from '../images/segments.js';
 import { pagesOf, rangesOf, type Page } from '../parts/geometry.js';
 import type { Bank, Part } from '../parts/part.js';
+import { digestRange } from './patches.js';
 import type { Program } from './program.js';
 
 /** Bytes that must end up on the chip, and the writes that put them there. */
@@ -54,6 +55,13 @@ function eepromStage(segments: readonly Segment[], { eeprom, erasedValue }: Part
   return { spans, blocks: spans.flatMap((span) => cutAtMultiples(span, eeprom.pageSize)) };
 }
 
+/** What digests take to be blank. It is erased and verified like the image, but never written. */
+function digestGaps({ part, settings }: Program, written: readonly Segment[]): Segment[] {
+  const blanks = unionOf(settings.patches.flatMap((patch) => digestRange(patch) ?? []));
+  const spans = alignedSpans(paint(blanks, [], part.erasedValue), part.writeUnit, part.erasedValue);
+  return written.map(rangeOf).reduce(without, spans);
+}
+
 /** Plans one board's `segments` for the flash layout that its chip has. Option bytes are not part of the plan. */
 export function planWrite(
   program: Program,
@@ -80,13 +88,15 @@ export function planWrite(
       endOf(bootPage) - bootRange.address,
     );
 
-  const used = spans.map(rangeOf);
+  const gaps = digestGaps(program, spans);
+  const body = stageOf(without(spans, bootRange), part);
+  const used = [...spans, ...gaps].map(rangeOf);
   const pages = allPages.filter(
     (page) => settings.erase === 'all' || (settings.erase === 'used' && used.some((range) => overlaps(range, page))),
   );
   return {
     pages: [...pages.filter((page) => page === bootPage), ...pages.filter((page) => page !== bootPage)],
-    body: stageOf(without(spans, bootRange), part),
+    body: { ...body, spans: [...body.spans, ...gaps].sort((a, b) => a.address - b.address) },
     otp: stageOf(part.otp ? slice(spansIn([part.otp]), part.otp) : [], part),
     eeprom: eepromStage(segments, part),
     boot: stageOf(slice(spans, bootRange), part),

@@ -2,9 +2,14 @@ import { z } from 'zod';
 
 const DAY_MS = 86_400_000;
 
+/** Intl takes aliases, such as CTT, that nothing else knows. Throws for an unknown zone. */
+export function canonicalTimeZone(timeZone: string): string {
+  return new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone;
+}
+
 export const timeZoneSchema = z.string().refine((timeZone) => {
   try {
-    new Intl.DateTimeFormat('en', { timeZone });
+    canonicalTimeZone(timeZone);
     return true;
   } catch {
     return false;

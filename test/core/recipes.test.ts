@@ -285,3 +285,13 @@ it('revisions are compared field by field', () => {
     { path: 'a[1]', from: null, to: 3 },
   ]);
 });
+
+it.each([
+  ['STM32H743ZI', 0x5200201d, 0xcc],
+  ['STM32H743ZI', 0x52002021, 0xcc],
+  ['STM32H563ZI', 0x40022055, 0x5c],
+])('%s: a final level at %i needs its own word, in either copy of the register', (part, address, value) => {
+  const options = [{ address, value }];
+  expect(codeOf(() => compile({ options }, [APP], part))).toBe('irreversible');
+  expect(compile({ options, protect: 'permanent' }, [APP], part).options).toEqual([]);
+});

@@ -1,11 +1,13 @@
 import { describe, it } from 'vitest';
+import { usbOpener } from '../../cli/demo/mixed/openers.js';
 import { findPart } from '../../core/parts/catalogue.js';
 import { definePart } from '../../core/parts/definition.js';
 import { compileProgram } from '../../core/recipes/program.js';
 import { settingsSchema } from '../../core/recipes/recipe.js';
 import { parseStation } from '../../core/station.js';
-import { DFU_VARIANTS, DfuBoard } from '../../simulator/usb/index.js';
+import { DFU_VARIANTS, DfuBoard, SimulatedUsbPort } from '../../simulator/usb/index.js';
 import { parseRegions } from '../../workers/bootloaders/dfu/memory-layout.js';
+import { runSession } from '../../workers/session/session.js';
 import { groupsOf } from '../../workers/slot/assignment.js';
 import { APP } from '../support/boards.js';
 import { FLASH, noise, rawImage } from '../support/firmware.js';
@@ -25,6 +27,26 @@ function flash(board, { images = [rawImage(FLASH, APP)], part, trace, ...setting
     {},
     trace,
   );
+}
+
+/** `meddle(setup, data, reply, port)` sees each control transfer once it is done, and may change the reply. */
+function flashMeddled(board, settings, meddle) {
+  const port = new SimulatedUsbPort();
+  port.insert(board);
+  const open = usbOpener(port);
+  const usb = async (...where) => {
+    const device = await open(...where);
+    if (!device) return device;
+    const { control } = device;
+    device.control = async (setup, data, timeoutMs) => {
+      const reply = Buffer.from(await control(setup, data, timeoutMs));
+      meddle(setup, data, reply, port);
+      return reply;
+    };
+    return device;
+  };
+  const program = compileProgram(board.part, [rawImage(FLASH, APP)], settingsSchema.parse(settings));
+  return runSession(program, { link: { type: 'usb', path: '1-1' }, openers: { usb } }).finally(() => port.remove());
 }
 
 for (const variant of DFU_VARIANTS) {
@@ -141,6 +163,39 @@ describe.concurrent('DfuSe', () => {
       ),
     );
     expect([jobs[0].error.code, jobs[1].protection.confirmedBy]).toEqual(['protection-unconfirmed', 'silence']);
+  });
+
+  it('a board pulled out before the status of its option write does not pass as locked', async ({ expect }) => {
+    const board = newBoard({ part: 'STM32F405RG' });
+    const job = await flashMeddled(board, { protect: 'permanent' }, (_, data, __, port) => {
+      if (data?.length === 16 && data[1] === 0xcc) port.remove();
+    });
+    expect([job.error?.code, board.protection]).toEqual(['protection-unconfirmed', 'none']);
+  });
+
+  it('waits out a poll time that is longer than its own limit', async ({ expect }) => {
+    let lastCommand, announcedAt, waitedMs;
+    const job = await flashMeddled(newBoard(), {}, ({ request }, data, reply) => {
+      if (announcedAt) waitedMs ??= performance.now() - announcedAt;
+      else if (request === 3 && reply[4] === 4 && lastCommand === 0x21) {
+        reply.writeUIntLE(1300, 1, 3);
+        announcedAt = performance.now();
+      }
+      lastCommand = data?.[0];
+    });
+    expect([job.error, job.retries, waitedMs > 1250]).toEqual([null, 0, true]);
+  });
+
+  it('an FT32 may announce other pages, but is not erased by them', async ({ expect }) => {
+    const [whole, byPage, small] = ['128*0001Kg', '128*0001Kg', '032*0001Kg'].map((pages) =>
+      newBoard({ part: 'FT32F072x8', variants: { layouts: [`@Internal Flash  /0x08000000/${pages}`] } }),
+    );
+    expect([(await flash(whole)).error, whole.read(FLASH, APP.length)]).toEqual([null, APP]);
+    expect([(await flash(byPage, { erase: 'used' })).error.code, byPage.touched]).toEqual(['erase-unsafe', false]);
+    expect((await flash(small)).error).toMatchObject({
+      code: 'wrong-part',
+      message: expect.stringContaining('032*0001Kg'),
+    });
   });
 
   it('field fault 11: USB slots have processes of their own', ({ expect }) => {

@@ -79,6 +79,15 @@ describe.for(Object.keys(LINKS))('over %s', { concurrent: true }, (link) => {
     });
   });
 
+  it.for([
+    [8, 'passed', undefined],
+    [9000, 'failed', 'verify-mismatch'],
+  ])('a UBI partition that differs at offset %i has %s', async ([offset, state, code], { expect }) => {
+    const layout = `${LAYOUT.replace(/^.*rootfs.*\n?/m, '').trimEnd()}\nP\t0x10\tubi\tSystem\tnand0\t0x0\trootfs.ext4\n`;
+    const job = await flash(newBoard({ faults: [{ kind: 'corrupt-partition', id: 0x10, offset }] }), { layout });
+    expect([job.state, job.error?.code, job.partitions.at(-1).verified]).toEqual([state, code, false]);
+  });
+
   it('gives an MP13 nothing of a recipe for an MP15', async ({ expect }) => {
     const board = newBoard({ chip: 'MP13' });
     expect([(await flash(board, { chip: 'MP15' })).error.code, board.received]).toEqual(['wrong-part', []]);

@@ -1,12 +1,17 @@
 import { describe, expect, it } from 'vitest';
+import { spiOpener } from '../../cli/demo/mixed/openers.js';
 import { linkOfPort } from '../../core/links/link.js';
+import { findPart } from '../../core/parts/catalogue.js';
+import { compileProgram } from '../../core/recipes/program.js';
+import { settingsSchema } from '../../core/recipes/recipe.js';
 import { SPI_VARIANTS, SpiBoard } from '../../simulator/buses/index.js';
 import { Glitch, Refusal } from '../../workers/bootloaders/bootloader.js';
 import { SpiCommands } from '../../workers/bootloaders/stm32/spi-commands.js';
 import { SpiFraming } from '../../workers/bootloaders/stm32/spi.js';
+import { runSession } from '../../workers/session/session.js';
 import { APP } from '../support/boards.js';
 import { bytes, FLASH, noise, rawImage } from '../support/firmware.js';
-import { flashOver, hexOf, itProtectsSectors, itRunsSpecialSteps, protects, spiOpener } from './bus-boards.js';
+import { flashOver, hexOf, itProtectsSectors, itRunsSpecialSteps, protects } from './bus-boards.js';
 import { describeConformance } from './conformance.js';
 
 const newBoard = (options) => new SpiBoard({ part: 'STM32F411CE', timeScale: 0, ...options });
@@ -101,6 +106,16 @@ describe.concurrent('variants', () => {
       expect([job.error, board.read(FLASH, 64), board.read(0x08004000, APP.length)]).toEqual([null, noise(64), APP]);
     },
   );
+
+  it('an STM32 recipe erases no page of an FT32 that takes its lists in one frame', async () => {
+    const contents = [{ address: FLASH, data: noise(64) }];
+    const board = newBoard({ part: 'FT32F072xB', variants: { spiMode: 0, eraseFrames: 1 }, contents });
+    const link = linkOfPort('spi:/dev/spidev0.0');
+    const settings = settingsSchema.parse({ erase: 'used' });
+    const program = compileProgram(findPart('STM32F072CB'), [rawImage(0x08004000, APP)], settings);
+    const job = await runSession(program, { link, openers: { spi: spiOpener(board) } });
+    expect([board.read(FLASH, 64), job.error?.code]).toEqual([noise(64), 'wrong-part']);
+  });
 
   it('neither passes nor wipes a board that babbles', async () => {
     const board = newBoard({ faults: [{ kind: 'babble' }] });

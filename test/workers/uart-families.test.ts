@@ -35,6 +35,16 @@ describe.concurrent('the wrong family', () => {
     expect([job.error.code, [...new Set(board.log.map(({ command }) => command))]]).toEqual(['wrong-part', ['query']]);
   });
 
+  it.for([
+    ['CW32F030x8', 'CW32L031x8'],
+    ['CW32F030x8', 'CW32L011x8'],
+    ['CW32L031x8', 'CW32F003x4'],
+    ['CW32L011x8', 'CW32F030x8'],
+  ])('a %s recipe finds the name of a %s at its own address', async ([part, seated], { expect }) => {
+    const board = newBoard({ part: seated });
+    expect([(await flash(board, { part })).error?.code, board.touched]).toEqual(['wrong-part', false]);
+  });
+
   it('a CW32 of another series is known by its name', async ({ expect }) => {
     const board = newBoard({ part: 'CW32L083xB' });
     expect([(await flash(board, { part: 'CW32L031x8' })).error.code, board.touched]).toEqual(['wrong-part', false]);

@@ -41,6 +41,8 @@ export interface ChipIdentity {
   bootloaderVersion: string;
   /** False when the answers rule out the part that was named. */
   matchesPart: boolean;
+  /** What the chip does that rules the part out, where that is not its ID. Follows "The chip". */
+  mismatch?: string;
 }
 
 /**

@@ -1,4 +1,5 @@
 import type { Range } from '../../core/address.js';
+import { JobError } from '../../core/errors.js';
 import { rangeOf, type Segment } from '../../core/images/segments.js';
 import type { Bank } from '../../core/parts/part.js';
 import type { Settings } from '../../core/recipes/recipe.js';
@@ -107,7 +108,11 @@ export class Flasher {
     try {
       if (!plan.bootPage) return;
       if (settings.erase === 'none') throw new Error('the recipe allows no erase');
-      await erasePages(this.chip, this.verifier, layout, [plan.bootPage]);
+      await erasePages(this.chip, this.verifier, layout, [plan.bootPage]).catch((error: unknown) => {
+        // A page that cannot be named alone can still go with the others.
+        if (!(error instanceof JobError && error.code === 'erase-unsafe')) throw error;
+        return erasePages(this.chip, this.verifier, layout, plan.pages);
+      });
     } catch {
       this.chip.findings.warnings.push('The vector table could not be erased again, so this board may boot.');
     }

@@ -30,6 +30,9 @@ function isUbi({ type, device }: Partition): boolean {
   return type === 'System' && /nand|nor/.test(device);
 }
 
+/** The smallest block that a link reads. Another form shows within it, so a later difference is damage. */
+const FIRST_BLOCK_BYTES = 256;
+
 /** Programs a board that has no flash map, and whose own programs choose the order. */
 export class LayoutSession {
   /** Whether U-Boot has had the layout, on which it may erase and partition. */
@@ -153,7 +156,7 @@ export class LayoutSession {
         verified: offset === undefined,
       });
       if (offset === undefined) continue;
-      if (!isUbi(partition))
+      if (!isUbi(partition) || offset >= FIRST_BLOCK_BYTES)
         throw new JobError(
           'verify-mismatch',
           `Partition ${name} differs at offset 0x${hex(offset, 8)}.`,

@@ -1,5 +1,6 @@
 import { JobError } from '../../../core/errors.js';
 import type { BusConfig, CanConfig, I2cConfig, SlcanConfig, SpiConfig } from '../../../core/links/buses.js';
+import { FT32_CHIP_ID } from '../../../core/parts/other-vendors.js';
 import { traceCan } from '../../links/can-link.js';
 import { openI2c, type I2cOpener } from '../../links/i2c.js';
 import { openSlcan } from '../../links/slcan.js';
@@ -10,7 +11,7 @@ import { Stm32Bootloader } from '../stm32/bootloader.js';
 import { CAN_BITRATE, ClassicCanBootloader } from '../stm32/can.js';
 import { FdcanBootloader, fdcanRates } from '../stm32/fdcan-bootloader.js';
 import { I2cCommands, I2cFraming } from '../stm32/i2c.js';
-import { Ft32SpiCommands, SpiCommands } from '../stm32/spi-commands.js';
+import { Ft32SpiCommands, SharedIdSpiCommands, SpiCommands } from '../stm32/spi-commands.js';
 import { SpiFraming } from '../stm32/spi.js';
 import { wrongLink, type BusConnection, type Request } from './bus-connection.js';
 
@@ -30,7 +31,8 @@ async function connectSpi({ link, part, trace, openers }: Request<SpiConfig, Bus
   const mode = link.mode ?? part.buses?.spiMode;
   const spi = await openSpi(link, trace, openers?.spi);
   const framing = new SpiFraming(spi, mode === undefined && isFt32 ? FT32_SPI_MODES : [mode ?? 0]);
-  const commands = isFt32 ? new Ft32SpiCommands(framing) : new SpiCommands(framing);
+  const Stm32SpiCommands = part.chipIds.includes(FT32_CHIP_ID) ? SharedIdSpiCommands : SpiCommands;
+  const commands = isFt32 ? new Ft32SpiCommands(framing) : new Stm32SpiCommands(framing);
   return { bootloader: new Stm32Bootloader(commands, part), close: () => spi.close() };
 }
 

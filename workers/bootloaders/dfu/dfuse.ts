@@ -1,5 +1,6 @@
-import { hex, holds, type Range } from '../../../core/address.js';
-import type { Segment } from '../../../core/images/segments.js';
+import { encloses, hex, holds, type Range } from '../../../core/address.js';
+import { JobError } from '../../../core/errors.js';
+import { unionOf, type Segment } from '../../../core/images/segments.js';
 import { flashBase, flashSize, pagesOf, type Page } from '../../../core/parts/geometry.js';
 import type { Part } from '../../../core/parts/part.js';
 import {
@@ -73,9 +74,15 @@ export class DfuseBootloader implements Bootloader {
 
   /** There is no Get ID. What the ROM says of its memories is all that tells one family from another. */
   async identify(): Promise<ChipIdentity> {
-    const { id, release, dfuVersion } = this.port.description;
+    const { id, release, dfuVersion, alternates } = this.port.description;
     const matchesPart = dfuVersion === DFUSE && (!this.part.checkUsbLayout || (await this.layoutFitsPart()));
-    return { chipId: id, bootloaderVersion: hex(release, 4), matchesPart };
+    const memories = alternates.map(({ name }) => `"${name.replace(/[^ -~]/g, '')}"`).join(', ');
+    return {
+      chipId: id,
+      bootloaderVersion: hex(release, 4),
+      matchesPart,
+      ...(!matchesPart && { mismatch: `describes its memories as ${memories}` }),
+    };
   }
 
   async read({ address, length }: Range): Promise<Buffer> {
@@ -96,6 +103,23 @@ export class DfuseBootloader implements Bootloader {
 
   async eraseAll(): Promise<void> {
     await this.command(flashBase(this.part), [Command.erase], unprotectTimeoutMs(this.part));
+  }
+
+  /** An FT32 is let in whatever page size it announces, so an erase must be right by that size too. */
+  checkErasable(pages: readonly Page[]): void {
+    if (this.part.protocol !== 'ft32' || !this.part.checkUsbLayout) return;
+    const size = this.flashRegion!.firstPageSize;
+    const wanted = unionOf(pages);
+    const unsafe = pages.find(({ address, length }) => {
+      const announced = { address: address - (address % size), length: size };
+      return size < length || !wanted.some((range) => encloses(range, announced));
+    });
+    if (!unsafe) return;
+    throw new JobError(
+      'erase-unsafe',
+      `The chip announces pages of ${size} bytes, but those of ${this.part.name} have ${unsafe.length}.`,
+      'Use `erase: all`, or state `flash` in a part definition.',
+    );
   }
 
   async erasePages(pages: readonly Page[]): Promise<void> {
@@ -121,7 +145,7 @@ export class DfuseBootloader implements Bootloader {
   async unprotect(): Promise<number> {
     await this.prepare(flashBase(this.part));
     await this.port.download(0, Uint8Array.of(Command.readUnprotect));
-    await this.runIntoReset();
+    await evenIfCutOff(this.runIntoReset());
     return unprotectTimeoutMs(this.part);
   }
 
@@ -131,19 +155,24 @@ export class DfuseBootloader implements Bootloader {
     await evenIfCutOff(this.port.download(FIRST_DATA_BLOCK).then(() => this.port.status()));
   }
 
+  private get flashRegion(): Region | undefined {
+    return this.regions.find((region) => holds(region, flashBase(this.part)));
+  }
+
   private get optionRegion(): Region | undefined {
     const { optionBytes } = this.part;
     return optionBytes && this.regions.find((region) => holds(region, optionBytes.address));
   }
 
   private async layoutFitsPart(): Promise<boolean> {
-    const { part, regions } = this;
-    const flash = regions.find((region) => holds(region, flashBase(part)));
+    const { part, regions, flashRegion: flash } = this;
     if (!flash) return false;
     if (part.optionBytes && !this.optionRegion && regions.some(({ name }) => /option/i.test(name))) return false;
     const size = regions
       .filter(({ alternate }) => alternate === flash.alternate)
       .reduce((sum, { length }) => sum + length, 0);
+    // No source shows what page size an FT32 announces.
+    if (part.protocol === 'ft32') return size >= flashSize(part);
     const pageSizes = [part.flash, part.otherFlash?.flash ?? []].map((layout) => pagesOf(layout)[0]?.length);
     if (size >= flashSize(part) && pageSizes.includes(flash.firstPageSize)) return true;
     // Some ROMs describe a chip that they are not. The size register shows them up.
@@ -190,15 +219,15 @@ export class DfuseBootloader implements Bootloader {
     await this.port.finishWork(timeoutMs, [State.downloadIdle], whenOverdue);
   }
 
+  /** Nothing runs until this status is answered, so a chip that is gone before that has acknowledged nothing. */
   private async runIntoReset(): Promise<void> {
     this.isResetting = true;
-    await evenIfCutOff(
-      this.port.status(OPTION_WRITE_MS).then(({ state, status }) => {
-        if (state !== State.error) return;
-        this.isResetting = false;
-        throw new Refusal(`DFU status 0x${hex(status, 2)}`);
-      }),
-    );
+    const { state, status } = await this.port.status(OPTION_WRITE_MS).catch((error: unknown) => {
+      throw isNoAnswer(error) ? new Glitch('the chip left the bus without giving its status') : error;
+    });
+    if (state !== State.error) return;
+    this.isResetting = false;
+    throw new Refusal(`DFU status 0x${hex(status, 2)}`);
   }
 
   /** An H743 stays busy for ever after erasing in bank 2, until cleared twice. Others stall that, and are polled on. */

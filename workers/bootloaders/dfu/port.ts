@@ -21,6 +21,8 @@ export const State = {
 const LOOK_AGAIN_MS = 50;
 /** udev sets a new device's permissions a moment after it appears. */
 const PERMISSION_MS = 1000;
+/** A status can ask for a wait of hours. */
+const LONGEST_POLL_MS = 60_000;
 const MOST_STALLS = 3;
 const NOTHING = new Uint8Array();
 
@@ -117,7 +119,10 @@ export class DfuPort {
   async finishWork(timeoutMs: number, until: readonly number[], whenOverdue?: () => Promise<boolean>): Promise<void> {
     const deadline = performance.now() + timeoutMs;
     let pollMs = 0;
-    for (let stalls = 0, polls = 0; performance.now() < deadline; polls++) {
+    let graceMs = 0;
+    for (let stalls = 0, polls = 0; ; polls++) {
+      // The last poll comes after the time is up, so that neither a long wait nor a stall of ours fails a board.
+      const isLast = performance.now() >= deadline + graceMs;
       try {
         const status = await this.status(timeoutMs);
         refuseOnError(status);
@@ -129,9 +134,12 @@ export class DfuPort {
         if (!(error instanceof Stall) || ++stalls > MOST_STALLS) throw error;
         pollMs = Math.max(pollMs, 25) * 2;
       }
-      if (pollMs > 0 || polls > 1) await sleep(Math.min(Math.max(pollMs, 2), timeoutMs));
+      if (isLast) throw new Glitch('the chip stays busy');
+      // The announced time is a least wait, so it comes on top of our own limit.
+      const waitMs = Math.min(pollMs, LONGEST_POLL_MS);
+      graceMs = Math.max(graceMs, waitMs);
+      if (waitMs > 0 || polls > 1) await sleep(Math.max(waitMs, 2));
     }
-    throw new Glitch('the chip stays busy');
   }
 
   /** CLRSTATUS outside the error state causes an error, so each state gets its own way out. */

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { JobError } from '../../../core/errors.js';
 import { Glitch } from '../bootloader.js';
 import { checksumTimeoutMs, REPLY_MS } from '../timeouts.js';
 import { Opcode, u32, type ErasePages } from './command-set.js';
@@ -66,7 +67,7 @@ export class Ft32SpiCommands extends SpiCommands {
   }
 
   /** A damaged byte draws a NACK too, so the answer counts only when it comes twice. */
-  private async splitsList(opcode: keyof typeof LIST_PROBES): Promise<boolean> {
+  protected async splitsList(opcode: keyof typeof LIST_PROBES): Promise<boolean> {
     if (!this.splitLists.has(opcode)) {
       const splits = await this.acknowledgesCount(opcode);
       if (splits !== (await this.acknowledgesCount(opcode))) throw new Glitch('the chip answers a count in two ways');
@@ -83,5 +84,20 @@ export class Ft32SpiCommands extends SpiCommands {
     await this.bus.transfer(Uint8Array.from(badList));
     await this.bus.isComplete([], REPLY_MS);
     return true;
+  }
+}
+
+/**
+ * For an STM32 whose ID an FT32 gives too. One that takes a list in one frame would read the polls after the count as
+ * page 0, and erase it.
+ */
+export class SharedIdSpiCommands extends Ft32SpiCommands {
+  protected override async splitsList(opcode: keyof typeof LIST_PROBES): Promise<boolean> {
+    if (await super.splitsList(opcode)) return true;
+    throw new JobError(
+      'wrong-part',
+      'The chip takes a list in one frame, as an FT32 may and no STM32 does.',
+      'Check the board against the part that the recipe names.',
+    );
   }
 }
