@@ -150,6 +150,12 @@ export function wireOf(line: Line): string {
   return typeof line === 'string' ? line.replace('not-', '') : `line ${line.line} of ${line.gpio}`;
 }
 
+export function gpioWiresOf({ lines = {} }: Partial<FixtureConfig>): string[] {
+  return Object.values(lines)
+    .filter((line) => typeof line !== 'string')
+    .map(wireOf);
+}
+
 export function namesSetBy(steps: readonly Step[]): string[] {
   return steps.flatMap((step) => ('set' in step ? Object.keys(step.set) : []));
 }

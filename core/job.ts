@@ -110,11 +110,15 @@ export interface Outcome extends Findings, Verdict {
 }
 
 /** How a board identifies itself. */
-export interface BoardIdentity {
-  uid: string | null;
-  /** Failing a UID: the texts that the serial patch in its flash could stand for, or the counter found there. */
+/** The texts that the serial patch in a board's flash could stand for, or the counter found there. */
+export interface SerialTrace {
   serials: string[];
   counter?: number;
+}
+
+/** The trace stands in for a missing UID. */
+export interface BoardIdentity extends SerialTrace {
+  uid: string | null;
   /** It was read-protected, and has been wiped to find this out. */
   wiped: boolean;
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { fixtureProblem, fixtureShape } from './fixture.js';
+import { fixtureProblem, fixtureShape, gpioWiresOf } from './fixture.js';
 import { LIMITS } from './limits.js';
 import { linkSchema, portOf } from './links/link.js';
 import { looseLabelSchema, parseTypedFile } from './validation.js';
@@ -32,6 +32,10 @@ export const stationSchema = z
       if (earlier.some(({ name }) => name === slot.name)) complain(['name'], `two slots are named "${slot.name}"`);
       const problem = fixtureProblem(slot);
       if (problem) complain([problem[0]], problem[1]);
+      for (const wire of gpioWiresOf(slot)) {
+        const holder = earlier.find((other) => gpioWiresOf(other).includes(wire));
+        if (holder) complain(['lines'], `slot "${holder.name}" already uses ${wire}`);
+      }
       const sharer = earlier.find(({ link }) => portOf(link) === portOf(slot.link));
       if (sharer) complain(['link'], `slot "${sharer.name}" already uses ${portOf(slot.link)}`);
     });

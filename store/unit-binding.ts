@@ -145,9 +145,12 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
   return values;
 }
 
-/** What can be held against a read-protected board from its barcode alone. */
-export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Program): Promise<void> {
-  const [unit] = await sql.query<Unit>('SELECT * FROM units WHERE barcode = $1', [job.barcode]);
+/** What can be held against a read-protected board before it is wiped. */
+export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Program, uid: string | null): Promise<void> {
+  const [unit] = await sql.query<Unit>(
+    'SELECT * FROM units WHERE uid = $1 OR barcode = $2 ORDER BY uid = $1 DESC NULLS LAST',
+    [uid, job.barcode],
+  );
   if (job.automatic && program.settings.protect !== 'none') {
     throw new JobError(
       'already-programmed',

@@ -289,6 +289,44 @@ describe('a unit', () => {
     },
   );
 
+  it.each([
+    ['passed', []],
+    ['failed', [{ kind: 'stuck-bit', address: FLASH + 0x200, bit: 0, value: ~APP[0x200] & 1 }]],
+  ])('whose stuck bit spells the serial of a board that %s does not get that serial', async (state, faults) => {
+    const part = 'STM32G431KB';
+    const recipe = await line.recipe({ part, sequence: { start: 2 } });
+    const neighbour = await line.one(recipe, newBoard({ part, faults }));
+    const stuck = newBoard({ part, faults: [{ kind: 'stuck-bit', address: SERIAL_AT + 7, bit: 0, value: 0 }] });
+    const first = await line.one(recipe, stuck);
+    const spelt = serialIn(stuck);
+    const retry = await line.one(recipe, stuck);
+    expect([neighbour.state, first.state, spelt]).toEqual([state, 'failed', neighbour.serial]);
+    expect(serialIn(stuck)).toBe(retry.serial);
+    expect(retry.serial).not.toBe(neighbour.serial);
+  });
+
+  it('that arrives with other firmware is new, whatever stands where the serial goes', async () => {
+    const part = 'STM32G431KB';
+    const recipe = await line.recipe({ part });
+    const { serial } = await line.one(recipe, newBoard({ part }));
+    const contents = [
+      { address: FLASH, data: Buffer.alloc(256, 7) },
+      { address: SERIAL_AT, data: Buffer.from(serial) },
+    ];
+    const preloaded = newBoard({ part, contents });
+    expect(await line.one(recipe, preloaded)).toMatchObject({ state: 'passed', attempt: 1 });
+    expect(serialIn(preloaded)).not.toBe(serial);
+  });
+
+  it('that shows its UID while protected is refused as a repeat before it is wiped', async () => {
+    const part = 'CIU32L051x8';
+
+    const recipe = await line.recipe({ part, protect: 'readout', onProtected: 'unlock', onRepeat: 'refuse' });
+    const board = newBoard({ part });
+    const jobs = [await line.one(recipe, board), await line.one(recipe, board)];
+    expect([outcomes(jobs), board.read(FLASH, APP.length)]).toEqual([['passed', 'refused/already-programmed'], APP]);
+  });
+
   it('that is protected and scanned is refused as a repeat before it is wiped', async () => {
     const recipe = await line.recipe({ protect: 'readout', onProtected: 'unlock', onRepeat: 'refuse' });
     const board = newBoard();

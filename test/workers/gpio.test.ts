@@ -1,4 +1,5 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { spiOpener } from '../../cli/demo/mixed/openers.js';
 import { linkOfPort } from '../../core/links/link.js';
 import { parseStation } from '../../core/station.js';
 import { SpiBoard } from '../../simulator/buses/index.js';
@@ -6,7 +7,7 @@ import { openFixture } from '../../workers/links/fixture.js';
 import { openPanel } from '../../workers/slot/panel.js';
 import { APP } from '../support/boards.js';
 import { FLASH, noise } from '../support/firmware.js';
-import { flashOver, spiOpener } from './bus-boards.js';
+import { flashOver } from './bus-boards.js';
 
 const linesOf = (...names) => Object.fromEntries(names.map((name, line) => [name, { gpio: '/dev/gpiochip0', line }]));
 const SPI = linkOfPort('spi:/dev/spidev0.0');
@@ -58,6 +59,15 @@ it.each([
   expect(() => parseStation({ station: 's', slots: [{ name: '1', link: SPI, ...fixture }] }, 'Station')).toThrow(
     message,
   );
+});
+
+it('refuses two slots on one line', () => {
+  const slots = [0, 1].map((n) => ({
+    name: `${n}`,
+    link: linkOfPort(`spi:/dev/spidev${n}.0`),
+    lines: linesOf('reset'),
+  }));
+  expect(() => parseStation({ station: 's', slots }, 'Station')).toThrow(/slot "0" already uses line 0/);
 });
 
 it("keeps one job off another's lines", async () => {

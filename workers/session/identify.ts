@@ -1,10 +1,9 @@
 import { encloses, hexOfBytes, type Range } from '../../core/address.js';
 import { JobError } from '../../core/errors.js';
 import { isFilledWith } from '../../core/images/segments.js';
-import type { BoardIdentity } from '../../core/job.js';
+import { CW32_NAME_REGISTERS } from '../../core/parts/cw32.js';
 import { flashBase, flashSize } from '../../core/parts/geometry.js';
 import type { Bank, Part } from '../../core/parts/part.js';
-import { decodeCandidates } from '../../core/recipes/encodings.js';
 import { findMisfit, type Program } from '../../core/recipes/program.js';
 import { isSetback, type ProtectionLevel } from '../bootloaders/bootloader.js';
 import type { Chip } from './chip.js';
@@ -21,6 +20,7 @@ export async function checkChipId(chip: Chip): Promise<void> {
   const identity = await chip.agreed('the chip ID', () => chip.insist(() => chip.bootloader.identify()));
   chip.findings.chipId = identity.chipId;
   chip.findings.bootloaderVersion = identity.bootloaderVersion;
+  if (identity.mismatch) throw wrongPart(`The chip ${identity.mismatch}, which does not fit ${chip.part.name}.`);
   if (!identity.matchesPart)
     throw wrongPart(`The chip answers with ID ${identity.chipId ?? 'none'}, which is not that of ${chip.part.name}.`);
 }
@@ -96,13 +96,22 @@ export async function readUid(chip: Chip, factory: FactoryData): Promise<string 
   return !uid || isFilledWith(uid, 0x00) || isFilledWith(uid, 0xff) ? null : hexOfBytes(uid);
 }
 
+/** A CW32 of another series has nothing at this part's address, so the other series' addresses come next. */
+function namePlaces(part: Part): Range[] {
+  const { nameRegister: own, protocol } = part;
+  if (!own) return [];
+  // On a large part, one of them is flash, where a program may hold any text.
+  const isElsewhere = ({ address }: Range): boolean => address !== own.address && address >= flashSize(part);
+  return [own, ...(protocol === 'cw32' ? CW32_NAME_REGISTERS.filter(isElsewhere) : [])];
+}
+
 /** Where the chip keeps its own name, that tells apart the parts that one bootloader serves. */
 export async function checkPartName({ part }: Chip, factory: FactoryData): Promise<void> {
-  const name = /^[A-Z]{2}32[!-~]{4,}/.exec(
-    (part.nameRegister && (await factory.read(part.nameRegister)))?.toString('latin1') ?? '',
-  )?.[0];
-  if (name !== undefined && !name.startsWith(part.family))
-    throw wrongPart(`The chip calls itself ${name}, which is not a ${part.name}.`);
+  for (const place of namePlaces(part)) {
+    const name = /^[A-Z]{2}32[!-~]{4,}/.exec((await factory.read(place))?.toString('latin1') ?? '')?.[0];
+    if (name?.startsWith(part.family)) return;
+    if (name !== undefined) throw wrongPart(`The chip calls itself ${name}, which is not a ${part.name}.`);
+  }
 }
 
 export async function readFlashKib({ sizeRegister }: Part, factory: FactoryData): Promise<number | undefined> {
@@ -148,18 +157,4 @@ export async function findLayout(chip: Chip, program: Program, factory: FactoryD
       'Set the bank option in an operation of its own first.',
     );
   return layout;
-}
-
-export async function readSerialTrace(
-  chip: Chip,
-  { settings }: Program,
-): Promise<Pick<BoardIdentity, 'serials' | 'counter'>> {
-  const patch =
-    settings.patches.find(({ value }) => value === 'serial') ??
-    settings.patches.find(({ value }) => value === 'counter');
-  const bytes = patch && (await chip.readAgreed({ address: patch.address, length: patch.length }));
-  if (!bytes || isFilledWith(bytes, chip.part.erasedValue)) return { serials: [] };
-  const texts = decodeCandidates(bytes, patch).filter((text) => !/[\p{Cc}\p{Cs}]/u.test(text));
-  if (patch.value === 'serial') return { serials: texts };
-  return { serials: [], counter: /^\d{1,15}$/.test(texts[0] ?? '') ? Number(texts[0]) : undefined };
 }

@@ -17,13 +17,13 @@ import {
   FactoryData,
   findLayout,
   isReadProtected,
-  readSerialTrace,
   readUid,
 } from './identify.js';
 import { LayoutSession } from './layout-session.js';
 import { setOptions } from './options.js';
 import { liftWriteProtection, protectFromReading, protectSectors, unlock } from './protection.js';
 import { Recovery } from './recovery.js';
+import { readSerialTrace } from './serial-trace.js';
 import { runSpecialCommands } from './special.js';
 import { Tracker } from './tracker.js';
 import { withBoard, withChip } from './with-chip.js';
@@ -113,12 +113,13 @@ async function identify(
   await checkFlashSize(chip, factory);
   const layout = await findLayout(chip, program, factory);
   const uid = program.settings.ignoreUid ? null : findings.uid;
-  const trace = uid === null ? await readSerialTrace(chip, program) : { serials: [] };
+  const trace = uid === null ? await readSerialTrace(chip, program, hooks) : { serials: [] };
   return { layout, identity: { uid, wiped: chip.touched, ...trace } };
 }
 
 async function unlockIfAllowed(chip: Chip, { settings }: Program, hooks: SessionHooks): Promise<void> {
-  await hooks.admitProtected?.();
+  if (chip.bootloader.readUid) chip.findings.uid = await readUid(chip, new FactoryData(chip));
+  await hooks.admitProtected?.(settings.ignoreUid ? null : chip.findings.uid);
   if (settings.onProtected === 'refuse') {
     throw new JobError(
       'read-protected',

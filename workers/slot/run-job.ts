@@ -1,11 +1,13 @@
 import { GangflashError, JobError, messageOf } from '../../core/errors.js';
-import { noFindings, verdictOf, type Outcome, type Progress } from '../../core/job.js';
+import { noFindings, verdictOf, type Outcome, type Progress, type SerialTrace } from '../../core/job.js';
 import type { Program } from '../../core/recipes/program.js';
 import type { Database } from '../../store/database.js';
 import type { JobRow } from '../../store/job-row.js';
 import type { Programs } from '../../store/programs.js';
+import { ownerOfSerial } from '../../store/serial-in-flash.js';
 import { admitProtectedBoard, bindUnit } from '../../store/unit-binding.js';
 import type { Target } from '../bootloaders/connection.js';
+import type { SessionHooks } from '../session/hooks.js';
 import { runSession } from '../session/session.js';
 import { WireLog } from './wire-log.js';
 
@@ -39,6 +41,20 @@ function mayHoldSecrets({ settings }: Program): boolean {
   return settings.patches.some(({ value }) => typeof value === 'object' && 'list' in value);
 }
 
+async function recall(
+  database: Database,
+  programs: Programs,
+  { settings }: Program,
+  trace: SerialTrace,
+): ReturnType<NonNullable<SessionHooks['recall']>> {
+  const { jobs, miswritten } = await ownerOfSerial(database, settings.serial?.sequence, trace);
+  const loading = jobs.map(async ({ recipeName, recipeRevision, state }) => ({
+    program: await programs.load(recipeName, recipeRevision),
+    passed: state === 'passed',
+  }));
+  return { jobs: await Promise.all(loading), miswritten };
+}
+
 /** Takes a claimed job to its outcome. Never throws. */
 export async function runJob(
   job: JobRow,
@@ -54,7 +70,8 @@ export async function runJob(
       {
         signal,
         onProgress,
-        admitProtected: () => fromStore(admitProtectedBoard(database, job, program)),
+        admitProtected: (uid) => fromStore(admitProtectedBoard(database, job, program, uid)),
+        recall: (trace) => fromStore(recall(database, programs, program, trace)),
         bind: (identity) => fromStore(bindUnit(database, job, program, identity)),
       },
     );
