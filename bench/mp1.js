@@ -10,10 +10,9 @@ import { SimulatedUsbPort } from '../dist/simulator/usb/index.js';
 import { Database, openPool } from '../dist/store/database.js';
 import { findEmbeddedPostgres } from '../dist/store/embedded/postgres.js';
 import { Programs } from '../dist/store/programs.js';
-import { UsbError } from '../dist/workers/links/usb/device.js';
+import { usbOpener } from '../dist/cli/demo/mixed/openers.js';
 import { runSession } from '../dist/workers/session/session.js';
 import { LAYOUT, layoutFiles } from '../test/support/mp1.js';
-import { usbOpener } from '../test/support/usb-opener.js';
 import { MAIN, noise, Rig } from './rig.js';
 
 const MIB = Number(process.argv[2] ?? 1024);
@@ -66,7 +65,7 @@ try {
     const program = await new Programs(database, rig.file('cache')).load('mp1', 1);
     const { error } = await runSession(program, {
       link: { type: 'usb', path: '1-1' },
-      openers: { usb: usbOpener(port, UsbError) },
+      openers: { usb: usbOpener(port) },
     });
     if (error) throw new Error(error.message);
   };

@@ -26,10 +26,6 @@ interface Options extends JsonOption {
   reset: boolean;
 }
 
-export interface SimulatedBoards {
-  boards: { slot: string; port: string; part: string; uid: string }[];
-}
-
 export function register(program: Command): void {
   program
     .command('sim')
@@ -60,15 +56,7 @@ async function simulate(options: Options): Promise<void> {
   const stray = Object.keys(faults).find((slot) => !slots.includes(slot));
   if (stray !== undefined)
     throw new InputError('invalid-request', `--faults names slot "${stray}".`, `The slots are 1 to ${slots.length}.`);
-  // Started by another program, it ends with that program: Ctrl-C reaches both, and boards must outlive their jobs.
-  const stopped = process.connected
-    ? new Promise((resolve) =>
-        process
-          .on('SIGINT', () => undefined)
-          .on('SIGTERM', () => undefined)
-          .once('disconnect', resolve),
-      )
-    : stopRequested();
+  const stopped = stopRequested();
   if (dir !== undefined) await mkdir(dir, { recursive: true });
 
   const ports: SimulatedPort[] = [];
@@ -91,7 +79,7 @@ async function simulate(options: Options): Promise<void> {
         options.force,
       );
     // On one line, since this process goes on and a reader cannot wait for the end of its output.
-    if (options.json) print(JSON.stringify({ boards } satisfies SimulatedBoards));
+    if (options.json) print(JSON.stringify({ boards }));
     else print(`${table(['Slot', 'Port', 'Part', 'UID'], boards.map(Object.values))}\n\nCtrl-C stops the simulator.`);
     await stopped;
   } finally {

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Part } from '../../core/parts/part.js';
 import type { Station } from '../../core/station.js';
 import { startServer } from '../../server/server.js';
-import { openPool } from '../../store/database.js';
+import { openPool, type StoreAddress } from '../../store/database.js';
 import { requireRedis } from '../../store/doorbells.js';
 import { writeDurably } from '../../store/files.js';
 import { migrate } from '../../store/migrate.js';
@@ -26,6 +26,7 @@ export interface DaemonOptions extends ExternalServices {
 }
 
 export interface Daemon extends LocalAccess {
+  store: StoreAddress;
   /** Resolves once the station's slots take jobs. */
   ready: Promise<unknown>;
   /** Lets running boards finish. */
@@ -66,7 +67,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
 
     const access = { url: server.url, token: await localToken(records, dataDir) };
     await writeDurably(localAccessFile(dataDir), `${JSON.stringify(access, null, 2)}\n`);
-    return { ...access, ready: supervisor?.ready ?? Promise.resolve(), stop };
+    return { ...access, store, ready: supervisor?.ready ?? Promise.resolve(), stop };
   } catch (error) {
     await stop();
     throw error;

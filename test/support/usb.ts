@@ -1,7 +1,6 @@
+import { usbOpener } from '../../cli/demo/mixed/openers.js';
 import { SimulatedUsbPort } from '../../simulator/usb/index.js';
-import { UsbError } from '../../workers/links/usb/device.js';
 import { runSession } from '../../workers/session/session.js';
-import { usbOpener } from './usb-opener.js';
 
 export async function overUsb(board, program, hooks, trace) {
   const port = new SimulatedUsbPort();
@@ -9,7 +8,7 @@ export async function overUsb(board, program, hooks, trace) {
   try {
     return await runSession(
       program,
-      { link: { type: 'usb', path: '1-1' }, openers: { usb: usbOpener(port, UsbError) }, trace },
+      { link: { type: 'usb', path: '1-1' }, openers: { usb: usbOpener(port) }, trace },
       hooks,
     );
   } finally {

@@ -28,13 +28,6 @@ export function flashOver(board, link, openers, options = {}) {
   });
 }
 
-export const spiOpener =
-  (board) =>
-  async ({ hz, byteGapUs }) => ({
-    transfer: async (mosi, mode) => Buffer.from(await board.transfer(mosi, { mode, hz, byteGapUs })),
-    close: async () => {},
-  });
-
 export const protects = ({ part, variants }) =>
   findPart(part).readProtection.readout && variants.readoutCommands !== false && !variants.writeProtected;
 
