@@ -124,6 +124,7 @@ it.each([
     2000000: '0001',
   }).map(([baud, brr]) => hc32Rate(Number(baud), brr)),
   ['ciu32', 'sync', `>7F <B3 >${ciu('85 01', '02')} <${ciu('B3 90', '00')}`, (b) => b.connect()],
+  ['ciu32', 'sync answered late', `>7F >${ciu('85 01', '02')} <B3 ${ciu('B3 90', '00')}`, (b) => b.connect()],
   [
     'ciu32',
     'UID',

@@ -11,7 +11,6 @@ export const Info = { commands: 0, uid: 1, level: 2, version: 3, device: 4 } as 
 export const Status = { ok: 0x90, wrongLevel: 0x63, badCrc: 0x68 } as const;
 const LONGEST_FRAME = 522;
 const LONGEST_REPLY = 512;
-const SYNC_MS = 100;
 
 export type ByteOrder = 'big' | 'little';
 export const BYTE_ORDERS: ByteOrder[] = ['big', 'little'];
@@ -50,7 +49,9 @@ export class Ciu32Port extends FramedPort {
       timeoutMs,
     );
     const restMs = Math.min(timeoutMs, REPLY_MS);
-    const head = await this.receive(3, restMs);
+    let head = await this.receive(3, restMs);
+    // A late answer to the 7F looks like the start of this reply. No status has that value.
+    if (head[0] === REPLY) head = Buffer.concat([head.subarray(1), await this.receive(1, restMs)]);
     const [status, length] = [head[0]!, this.lengthOrder === 'big' ? head.readUInt16BE(1) : head.readUInt16LE(1)];
     if (length > LONGEST_REPLY) throw this.glitch('the reply came damaged');
     const rest = await this.receive(length && length + 2, restMs);
@@ -67,7 +68,7 @@ export class Ciu32Port extends FramedPort {
   private async greet(timeoutMs: number): Promise<void> {
     this.link.takePending();
     this.link.write(Uint8Array.of(SYNC));
-    await this.link.read(1, SYNC_MS);
+    await this.link.read(1, timeoutMs);
     try {
       await this.askLevel(timeoutMs);
       this.ordersAreKnown = true;
