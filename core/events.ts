@@ -50,3 +50,8 @@ export interface StartRequest {
   slot: string | null;
   automatic: boolean;
 }
+
+/** The `data` of a `start.refused` event, which is not journalled: why a start button or auto mode started nothing. */
+export interface StartRefusal extends Pick<StartRequest, 'station' | 'slot'> {
+  error: { code: string; message: string; hint: string };
+}

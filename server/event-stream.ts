@@ -66,6 +66,7 @@ export function streamEvents(
         socket.send(JSON.stringify({ type, at: new Date().toISOString(), data }));
     };
   const [onProgress, onPresence] = [passing('job.progress'), passing('slot.presence')];
+  const onStartRefused = passing('start.refused');
 
   const pinger = setInterval(() => {
     if (!answeredPing) return socket.terminate();
@@ -77,11 +78,19 @@ export function streamEvents(
     );
   }, timing.pingMs);
 
-  events.on('entries', onEntries).on('progress', onProgress).on('presence', onPresence);
+  events
+    .on('entries', onEntries)
+    .on('progress', onProgress)
+    .on('presence', onPresence)
+    .on('startRefused', onStartRefused);
   socket.on('pong', () => (answeredPing = true));
   socket.on('close', () => {
     clearInterval(pinger);
-    events.off('entries', onEntries).off('progress', onProgress).off('presence', onPresence);
+    events
+      .off('entries', onEntries)
+      .off('progress', onProgress)
+      .off('presence', onPresence)
+      .off('startRefused', onStartRefused);
   });
   onEntries();
 }

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Logger } from 'pino';
-import type { JobProgress, Presence, StartRequest } from '../core/events.js';
+import type { JobProgress, Presence, StartRefusal, StartRequest } from '../core/events.js';
 import type { Job } from '../core/job.js';
 import type { Sql, StoreAddress } from '../store/database.js';
 import { JOURNAL_CHANNEL, journalHead, readJournal, type StoredEntry } from '../store/journal.js';
@@ -20,6 +20,7 @@ interface Signals {
   progress: [progress: JobProgress];
   presence: [presence: Presence];
   start: [request: StartRequest];
+  startRefused: [refusal: StartRefusal];
   closing: [];
 }
 

@@ -22,6 +22,10 @@ export function answerStartRequests(context: Context, log: Logger): void {
   context.events.on('start', ({ id, station, slot, automatic }: StartRequest) => {
     const request = runRequestSchema.parse({ station, slots: slot === null ? undefined : [{ slot }] });
     startRun(context, request, { idempotencyKey: `start:${id}`, automatic }).catch((error: unknown) => {
+      if (error instanceof InputError && error.code !== 'slot-busy') {
+        const { code, message, hint } = error;
+        context.events.emit('startRefused', { station, slot, error: { code, message, hint } });
+      }
       // Auto mode asks again and again while a board waits, for instance on a paused work order.
       log[automatic && error instanceof InputError ? 'debug' : 'warn'](
         { station, slot, err: error },

@@ -15,7 +15,7 @@ export interface SlotView extends SlotRecord {
   hasBoard: boolean | null;
   cycles: number;
   queued: number;
-  /** The running job, or else the last one that ran. */
+  /** The running job, or else the last one, unless its board has left or a later job never started. */
   job: Job | null;
 }
 
@@ -25,7 +25,10 @@ export async function listSlots(sql: Sql): Promise<SlotView[]> {
     `SELECT station, name, position, link, enabled, "outOfUse", "hasBoard", cycles, "cyclesSinceService", "serviceLimit",
        ${IS_ONLINE} AS online, recent.*,
        (SELECT count(*)::int FROM jobs WHERE ${here} AND state = 'queued') AS queued,
-       (SELECT id FROM jobs WHERE ${here} AND "startedAt" IS NOT NULL ORDER BY number DESC LIMIT 1) AS "jobId"
+       coalesce(
+         (SELECT id FROM jobs WHERE ${here} AND state = 'running' LIMIT 1),
+         (SELECT CASE WHEN "startedAt" IS NOT NULL THEN nullif(id, s."departedJob") END
+          FROM jobs WHERE ${here} AND state <> 'queued' ORDER BY number DESC LIMIT 1)) AS "jobId"
      FROM slots s, LATERAL (
        SELECT count(*)::int AS "recentJobs", (count(*) FILTER (WHERE state = 'failed'))::int AS "recentFailures"
        FROM (SELECT state FROM jobs WHERE ${here} AND state IN ('passed', 'failed') ORDER BY number DESC

@@ -1,5 +1,5 @@
 import { batch, signal } from '@preact/signals';
-import type { JobProgress } from '../../core/events.js';
+import type { JobProgress, StartRefusal } from '../../core/events.js';
 import { apiUrl, asProblem, list } from '../api/client.js';
 import type { Job, Slot, Station } from '../api/types.js';
 import { user } from './session.js';
@@ -10,15 +10,21 @@ const POLL_MS = 1500;
 const PATIENCE_MS = 3000;
 /** The least time between two readings, however many events come. */
 const SETTLE_MS = 200;
+const REFUSAL_SHOWN_MS = 5000;
 
 type LineEvent =
   | { type: 'job.progress'; data: JobProgress }
   | { type: 'job.finished'; data: Job }
+  | { type: 'start.refused'; data: StartRefusal }
   | { type: 'slot.presence'; data: { station: string; slot: string; present: boolean | null } };
 
 export const connection = signal<'opening' | 'live' | 'lost'>('opening');
 /** A slot's `job` is null here once its board is known to have left. */
 export const stations = signal<Station[]>([]);
+
+/** Why a station's start button or auto mode has just started nothing. */
+export const startRefusals = signal<Record<string, string>>({});
+let refusalTimer: ReturnType<typeof setTimeout> | undefined;
 
 /** For each slot, the job whose board has left it. The next board is seated before it has a job, and a reload may come between. */
 const departedJson = stored('departed', '[]');
@@ -57,7 +63,14 @@ export function forgetVerdicts(station: string, slots: string[]): void {
   changeSlots(station, slots, (slot) => withoutDeparted(station, slot, true));
 }
 
+function showRefusal({ station, error }: StartRefusal): void {
+  startRefusals.value = { ...startRefusals.value, [station]: `${error.message} ${error.hint}` };
+  clearTimeout(refusalTimer);
+  refusalTimer = setTimeout(() => (startRefusals.value = {}), REFUSAL_SHOWN_MS);
+}
+
 function apply({ type, data }: LineEvent): void {
+  if (type === 'start.refused') return showRefusal(data);
   if (type === 'job.progress')
     return changeSlots(data.station, [data.slot], (slot) =>
       slot.job?.id === data.job ? { ...slot, progress: data } : slot,

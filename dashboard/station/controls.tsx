@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect } from 'preact/hooks';
 import type { Slot, Station } from '../api/types.js';
-import { connection } from '../state/live.js';
+import { connection, startRefusals } from '../state/live.js';
 import { partialScan } from '../state/scanner.js';
 import { t } from '../text/language.js';
 import type { Loading } from './loading.js';
@@ -15,8 +15,9 @@ interface Props {
   retryable: Slot[];
 }
 
-function promptFor({ setup, slots }: Station, loading: Loading): string {
+function promptFor({ name, setup, slots }: Station, loading: Loading): string {
   const slot = loading.nextSlot;
+  if (Object.hasOwn(startRefusals.value, name)) return startRefusals.value[name]!;
   if (!setup.recipe) return t('Scan a work order, or choose what to program');
   if (setup.mode === 'auto') return t('Seat a board. It starts by itself');
   if (loading.panel.value !== undefined) return t('Panel scanned. Press Start');

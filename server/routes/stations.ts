@@ -20,7 +20,9 @@ const slotSchema = z.object({
   state: z.enum(['idle', 'busy', 'offline', 'disabled', 'out-of-use']),
   present: z.boolean().nullable().describe('Whether a board is in it, where a sensor or auto mode can tell'),
   queued: z.int(),
-  job: jobSchema.nullable().describe('The running job, or else the last one that ran'),
+  job: jobSchema
+    .nullable()
+    .describe('The running job, or else the last one, unless its board has left or a later job never started'),
   progress: z.object({ phase: z.enum(PHASES), percent: z.number() }).nullable(),
   cycles: z.int(),
   cyclesSinceService: z.int(),

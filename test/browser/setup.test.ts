@@ -13,7 +13,7 @@ beforeAll(async () => {
 });
 
 it('sets up a product, from its firmware to a programmed board', async () => {
-  const page = await openPage(line.url, await tokenFor(line, 'Ana', 'engineer'));
+  const page = await openPage(line.url, await tokenFor(line, 'Test bench', 'engineer'));
   const card = (name) => page.getByRole('region', { name, exact: true });
   const upload = async (name, buffer) => {
     await field(page, 'File').setInputFiles({ name, buffer, mimeType: 'application/octet-stream' });

@@ -24,8 +24,8 @@ it('runs a shift: sign in, scan, start, see a failure, retry, trace the unit, re
   await line.post('/work-orders', { name: 'WO/17', recipe, quantity: 10 });
   const page = await openPage(line.url, undefined, { timezoneId: 'Asia/Shanghai' });
   await field(page, 'Token').waitFor();
-  await scan(page, await tokenFor(line, 'Mei', 'operator'));
-  await shows(page.locator('.user'), 'Mei');
+  await scan(page, await tokenFor(line, 'Day shift', 'operator'));
+  await shows(page.locator('.user'), 'Day shift');
   await tilesSay(page, 'Ready', 'Ready', 'Ready');
 
   await scan(page, 'WO/17');
@@ -61,7 +61,7 @@ it('runs a shift: sign in, scan, start, see a failure, retry, trace the unit, re
   await scan(page, 'PCB-2');
   await shows(
     page.locator('main'),
-    new RegExp(`${serialIn(boards[1])}[^]*PASS\\s+Attempt 2[^]*FAIL\\s+Attempt 1[^]*Mei`),
+    new RegExp(`${serialIn(boards[1])}[^]*PASS\\s+Attempt 2[^]*FAIL\\s+Attempt 1[^]*Day shift`),
   );
   await page.getByText('Wire trace').click();
   await shows(page.locator('.wire'), /ms < 79/);
@@ -131,4 +131,15 @@ it('in auto mode, drops a verdict when its board is taken out', async () => {
   await tilesSay(page, 'PASS', 'Empty', 'Empty');
   line.ports[0].remove();
   await tilesSay(page, 'Empty', 'Empty', 'Empty');
+});
+
+it('says why auto mode leaves a seated board alone', async () => {
+  await line.post('/work-orders', { name: 'held', recipe: await line.recipe({ finish: 'stay' }), quantity: 5 });
+  await line.post('/work-orders/held/pause');
+  await line.succeed('PUT', '/stations/line-1/setup', { workOrder: 'held', mode: 'auto' });
+  const page = await openPage(line.url, await tokenFor(line, 'Night shift', 'operator'));
+  line.seat({});
+  await shows(page.locator('.controls output'), /"held" is paused/);
+  await line.post('/work-orders/held/resume');
+  await tilesSay(page, 'PASS', 'Empty', 'Empty');
 });

@@ -28,6 +28,11 @@ it('field fault 20: programs each board that appears once, also across a restart
 
   line.ports[0].remove();
   await present(false, true, false);
+  expect((await line.get('/stations')).items[0].slots.map(({ job }) => job?.state)).toEqual([
+    undefined,
+    'passed',
+    undefined,
+  ]);
   line.ports[0].insert(first);
   await settled('passed', 'passed', 'refused/already-programmed');
 

@@ -102,6 +102,7 @@ CREATE TABLE slots (
   "outOfUse" text,
   "hasBoard" boolean,
   "awaitsRemoval" boolean NOT NULL DEFAULT false,
+  "departedJob" text,
   cycles integer NOT NULL DEFAULT 0,
   "cyclesSinceService" integer NOT NULL DEFAULT 0,
   "serviceLimit" integer,
