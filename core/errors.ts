@@ -27,6 +27,7 @@ export const JOB_ERROR_STATES = {
   'erase-unsafe': 'refused',
   'recipe-unfit': 'refused',
   'unit-scrapped': 'refused',
+  'locked-board': 'refused',
 
   expired: 'cancelled',
   'slot-empty': 'cancelled',

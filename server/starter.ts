@@ -3,6 +3,7 @@ import { InputError } from '../core/errors.js';
 import type { StartRequest } from '../core/events.js';
 import { runRequestSchema, type Run, type RunRequest } from '../core/run.js';
 import { createRun, type Requester } from '../store/runs.js';
+import { dropVerdict } from '../store/slot-flow.js';
 import type { Context } from './context.js';
 
 export async function startRun(
@@ -21,7 +22,12 @@ export async function startRun(
 export function answerStartRequests(context: Context, log: Logger): void {
   context.events.on('start', ({ id, station, slot, automatic }: StartRequest) => {
     const request = runRequestSchema.parse({ station, slots: slot === null ? undefined : [{ slot }] });
-    startRun(context, request, { idempotencyKey: `start:${id}`, automatic }).catch((error: unknown) => {
+    const start = async (): Promise<void> => {
+      // A press means new boards, also in the slots that it then fails to start.
+      if (!automatic) await dropVerdict(context.records, station, slot);
+      await startRun(context, request, { idempotencyKey: `start:${id}`, automatic });
+    };
+    start().catch((error: unknown) => {
       if (error instanceof InputError && error.code !== 'slot-busy') {
         const { code, message, hint } = error;
         context.events.emit('startRefused', { station, slot, error: { code, message, hint } });

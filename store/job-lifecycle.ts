@@ -50,7 +50,9 @@ export function recordOutcome(database: Database, id: string, outcome: Outcome):
     }
     // A board that failed before showing a UID is still a first attempt, if it was scanned.
     const { unitId, attempt } =
-      job.unitId === null && outcome.state === 'failed' ? await attributeByBarcode(sql, job) : job;
+      job.unitId === null && outcome.state === 'failed'
+        ? await attributeByBarcode(sql, job, outcome.phases.unlock !== undefined)
+        : job;
     const { state, error, uid, finishedAt } = outcome;
     const [finished] = await sql.query<JobRow>(
       `UPDATE jobs SET state = $2, findings = $3, uid = $4, "errorCode" = $5, "errorMessage" = $6, "errorHint" = $7,

@@ -34,13 +34,19 @@ export async function requestStart(sql: Sql, request: StartRequest): Promise<voi
 
 export async function reportPresence(sql: Sql, presence: Presence): Promise<void> {
   await sql.query(
-    `WITH changed AS (
-       UPDATE slots SET "hasBoard" = $3, "awaitsRemoval" = "awaitsRemoval" AND $3 IS NOT false,
-         "departedJob" = CASE WHEN $3 IS NOT false THEN "departedJob" ELSE
-           (SELECT id FROM jobs WHERE station = $1 AND slot = $2 AND "finishedAt" IS NOT NULL ORDER BY number DESC LIMIT 1) END
-       WHERE station = $1 AND name = $2)
+    `WITH changed AS (UPDATE slots SET "hasBoard" = $3, "awaitsRemoval" = "awaitsRemoval" AND $3 IS NOT false WHERE station = $1 AND name = $2)
      SELECT pg_notify($4, $5)`,
     [presence.station, presence.slot, presence.present, PRESENCE_CHANNEL, JSON.stringify(presence)],
+  );
+}
+
+/** The board may have changed, so the last result no longer speaks for the slot. No slot means all of the station's. */
+export async function dropVerdict(sql: Sql, station: string, slot: string | null): Promise<void> {
+  await sql.query(
+    `UPDATE slots s SET "departedJob" =
+       (SELECT id FROM jobs WHERE station = $1 AND slot = s.name AND "finishedAt" IS NOT NULL ORDER BY number DESC LIMIT 1)
+     WHERE station = $1 AND name = coalesce($2, name)`,
+    [station, slot],
   );
 }
 

@@ -1,6 +1,6 @@
 import { JobError } from '../core/errors.js';
 import type { BoardIdentity, JobState } from '../core/job.js';
-import { checkValues, type UnitValues } from '../core/recipes/patches.js';
+import { checkValues, type Drawn, type UnitValues } from '../core/recipes/patches.js';
 import type { Program } from '../core/recipes/program.js';
 import { sequenceDemand } from '../core/recipes/recipe.js';
 import { drawValues, requireValuesFor, skipTakenValues, TAKEN_CONSTRAINT } from './allocation.js';
@@ -42,10 +42,22 @@ function refuseScrapped({ scrappedAt }: Unit): void {
     );
 }
 
+/** The unit's pass in this operation, unless its chip was replaced since, or a later job may have erased it. */
+function standingPass(unit: Unit, history: readonly PastJob[], operation: string): PastJob | undefined {
+  const last = history.findLast((past) => past.operation === operation && past.attempt !== null);
+  return last?.state !== 'passed' || (unit.reboundAt && unit.reboundAt > last.createdAt) ? undefined : last;
+}
+
+/** With no UID, only the serial in its flash tells a board that has passed from a second one with its label. */
+function lacksSerial({ settings }: Program, identity: BoardIdentity, serial: Drawn): boolean {
+  if (identity.uid !== null || identity.wiped) return false;
+  if (!settings.patches.some(({ value }) => value === 'serial' || value === 'counter')) return false;
+  return !identity.serials.includes(serial.text) && identity.counter !== serial.position;
+}
+
 function refuseRepeat(unit: Unit, history: readonly PastJob[], job: JobRow, { settings }: Program): void {
-  // A job that began after the pass and did not end well may have erased the board.
-  const last = history.findLast((past) => past.operation === job.operation && past.attempt !== null);
-  if (last?.state !== 'passed' || (unit.reboundAt && unit.reboundAt > last.createdAt)) return;
+  const last = standingPass(unit, history, job.operation);
+  if (!last) return;
   if (settings.onRepeat !== 'refuse' && !job.automatic) return;
   throw new JobError(
     'already-programmed',
@@ -124,7 +136,17 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
   // Thrown here, a value that does not fit is not spent.
   checkValues(program, values);
 
-  const serial = serialSequence === undefined ? unit.serial : drawn.get(serialSequence)![0]!.text;
+  const given = serialSequence === undefined ? undefined : drawn.get(serialSequence)![0]!;
+  const serial = given?.text ?? unit.serial;
+  if (
+    given?.text === unit.serial &&
+    standingPass(unit, history, job.operation) &&
+    lacksSerial(program, identity, given)
+  )
+    throw identityConflict(
+      `Barcode ${job.barcode} belongs to a board that passed as ${serial}, and this one does not hold that serial.`,
+      'Check for two boards with one label. If this is that board, erased or with a new chip, use `gangflash unit rebind`.',
+    );
   const entry = {
     id: job.id,
     run: job.runId,
@@ -151,11 +173,12 @@ export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Progra
     'SELECT * FROM units WHERE uid = $1 OR barcode = $2 ORDER BY uid = $1 DESC NULLS LAST',
     [uid, job.barcode],
   );
-  if (job.automatic && program.settings.protect !== 'none') {
+  const { protect, onProtected } = program.settings;
+  if (job.automatic && uid === null && (protect !== 'none' || onProtected === 'unlock')) {
     throw new JobError(
-      'already-programmed',
-      'This board is protected, as the recipe leaves those that have passed.',
-      'To program it again, start it by hand.',
+      'locked-board',
+      'This board is protected, so auto mode cannot tell whether it is a finished one.',
+      'To wipe and program it, start it by hand.',
     );
   }
   if (unit) refuseScrapped(unit);
@@ -164,12 +187,18 @@ export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Progra
     await requireValuesFor(sql, sequenceDemand(program.settings), unit?.id);
 }
 
-export async function attributeByBarcode(sql: Sql, job: JobRow): Promise<Pick<JobRow, 'unitId' | 'attempt'>> {
+/** A job that never got as far as unlocking has changed nothing, so it cannot undo a pass. */
+export async function attributeByBarcode(
+  sql: Sql,
+  job: JobRow,
+  mayHaveWiped: boolean,
+): Promise<Pick<JobRow, 'unitId' | 'attempt'>> {
   const nobody = { unitId: null, attempt: null };
   if (job.barcode === null) return nobody;
   const { unit } = await resolveUnit(sql, { uid: null, serials: [], barcode: job.barcode });
   const history = await historyOf(sql, unit.id);
-  return history.some(({ state }) => state === 'running')
+  return history.some(({ state }) => state === 'running') ||
+    (!mayHaveWiped && standingPass(unit, history, job.operation))
     ? nobody
     : { unitId: unit.id, attempt: nextAttempt(history, job.operation) };
 }

@@ -12,9 +12,10 @@ const WITH_COUNTS = `
   SELECT w.*,
     (SELECT count(*)::int FROM jobs WHERE "workOrder" = w.name AND state IN ('queued', 'running')) AS "inProgress",
     (SELECT count(*)::int FROM (
-       SELECT DISTINCT ON ("unitId") "unitId", state FROM jobs
+       SELECT DISTINCT ON ("unitId") "unitId", state, "createdAt" FROM jobs
        WHERE "workOrder" = w.name AND attempt IS NOT NULL ORDER BY "unitId", number DESC
-     ) latest WHERE state = 'passed' AND NOT EXISTS (SELECT FROM units WHERE id = "unitId" AND "scrappedAt" IS NOT NULL)) AS good
+     ) latest WHERE state = 'passed' AND NOT EXISTS (
+       SELECT FROM units WHERE id = "unitId" AND ("scrappedAt" IS NOT NULL OR "reboundAt" > latest."createdAt"))) AS good
   FROM work_orders w`;
 
 type Row = WorkOrderModel & { inProgress: number; good: number };

@@ -68,15 +68,12 @@ export class Loading {
       const chosen = barcodes.size > 0 ? [...barcodes.keys()] : idle;
       // Given the whole station, the daemon takes only as many boards as the work order still needs.
       const isWhole = barcodes.size === 0 && slots.every(({ state }) => state !== 'busy' && state !== 'offline');
-      const jobs = await this.run({
+      // A new board that is refused or left out must not inherit the last one's PASS.
+      forgetVerdicts(name, idle);
+      await this.run({
         slots: isWhole ? undefined : chosen.map((slot) => ({ slot, barcode: barcodes.get(slot) })),
         panel: this.panel.value,
       });
-      // A new board in a slot that was left out must not inherit the last one's PASS.
-      forgetVerdicts(
-        name,
-        idle.filter((slot) => !jobs.some((job) => job.slot === slot)),
-      );
       this.clear();
     });
   }

@@ -47,6 +47,7 @@ const JOB_ERRORS = {
   'sequence-exhausted': [['No serials left', '序列号已用完'], CALL],
   'erase-unsafe': [['Erase unsafe', '无法安全擦除'], CALL],
   'recipe-unfit': [['Recipe does not fit', '配方不适用'], CALL],
+  'locked-board': [['Locked board', '板子已加锁'], SET_ASIDE],
   'unit-scrapped': [
     ['Scrapped', '已报废'],
     ['Put the board in the scrap bin.', '请将此板放入报废箱。'],

@@ -6,7 +6,7 @@ import { eventually } from '../support/processes.js';
 
 it('field fault 20: programs each board that appears once, also across a restart, and an empty slot is no failure', async () => {
   const line = await Line.start({ slots: 3 });
-  const recipe = await line.recipe({ finish: 'stay' });
+  const recipe = await line.recipe({ finish: 'stay', onProtected: 'unlock' });
   const jobs = async () => (await line.get('/jobs')).items;
   const settled = (...states) => eventually(async () => expect(outcomes(await jobs()).sort()).toEqual(states));
   const present = (...expected) =>
@@ -22,6 +22,7 @@ it('field fault 20: programs each board that appears once, also across a restart
 
   await line.daemon.stop();
   await line.serve();
+  await eventually(async () => expect((await line.get('/stations')).items[0].slots[0].job).toBeNull());
   const second = newBoard();
   line.ports[1].insert(second);
   await settled('passed', 'passed');
@@ -35,6 +36,11 @@ it('field fault 20: programs each board that appears once, also across a restart
   ]);
   line.ports[0].insert(first);
   await settled('passed', 'passed', 'refused/already-programmed');
+
+  const locked = newBoard({ protected: true });
+  line.ports[2].insert(locked);
+  await settled('passed', 'passed', 'refused/already-programmed', 'refused/locked-board');
+  expect(locked.protection).toBe('readout');
 
   expect(writesOf(first)).toHaveLength(writes);
   expect([first, second].map((board) => [board.read(FLASH, APP.length), serialIn(board)])).toEqual([

@@ -66,6 +66,26 @@ describe('barcodes', () => {
     expect(outcomes(await line.run(recipe, [{ slot: '2', barcode: 'PN7-2' }]))).toEqual(['passed']);
   });
 
+  it('give one serial to one board, though two with no UID bear the label', async () => {
+    const part = 'STM32G431KB';
+    const recipe = await line.recipe({ part });
+    const [first, twin] = [newBoard({ part }), newBoard({ part })];
+    const jobs = [];
+    for (const board of [first, twin, first]) jobs.push(await line.one(recipe, board, { barcode: 'TWIN' }));
+    expect([outcomes(jobs), isBlank(twin, FLASH, 8)]).toEqual([
+      ['passed', 'refused/identity-conflict', 'passed'],
+      true,
+    ]);
+  });
+
+  it('scanned over a silent slot do not undo a pass', async () => {
+    const recipe = await line.recipe();
+    await line.post('/work-orders', { name: 'kept', recipe, quantity: 2 });
+    for (const faults of [[], [{ kind: 'no-answer' }]])
+      await line.one(recipe, newBoard({ faults }), { barcode: 'KEPT' }, { workOrder: 'kept' });
+    expect((await line.get('/work-orders/kept')).good).toBe(1);
+  });
+
   it('are refused when missing, off the pattern or doubled', async () => {
     const recipe = await line.recipe({ barcode: { pattern: 'B\\d{2}' } });
     const scan = (...codes) =>

@@ -21,7 +21,8 @@ export async function isBoardAnswering(
       await connection.fixture.exit().finally(() => connection.close());
     }
   } catch (error) {
-    if (isNoAnswer(error)) return false;
+    // An adapter that is part of the board leaves with it.
+    if (isNoAnswer(error) || (error instanceof GangflashError && error.code === 'port-unavailable')) return false;
     if (error instanceof GangflashError) return undefined;
     throw error;
   }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Sql } from '../../store/database.js';
-import { reportPresence, requestStart } from '../../store/slot-flow.js';
+import { dropVerdict, reportPresence, requestStart } from '../../store/slot-flow.js';
 
 /** A board that is asked once may miss it. Only silence twice over is an empty slot. */
 const SILENCES_TO_BE_GONE = 2;
@@ -11,6 +11,8 @@ export class BoardWatch {
   awaitsRemoval = false;
   private present: boolean | null = null;
   private silences = 0;
+  /** What the database has yet to be told. They outlast an outage. */
+  private untold = { doubt: false, presence: false };
   /** Stays the same until the board leaves, so that a doubled arrival makes one run. */
   private arrival = randomUUID();
 
@@ -18,22 +20,47 @@ export class BoardWatch {
     private readonly sql: Sql,
     private readonly station: string,
     private readonly slot: string,
+    private readonly onDoubt: () => void,
   ) {}
 
   /** What asking the bootloader found. */
   async heard(answers: boolean): Promise<void> {
     this.silences = answers ? 0 : this.silences + 1;
-    if (answers || this.silences >= SILENCES_TO_BE_GONE) await this.saw(answers);
+    if (this.silences === 1) this.doubt();
+    await this.saw(answers || this.silences >= SILENCES_TO_BE_GONE ? answers : this.present);
   }
 
   /** What is known for sure; null when nobody is looking any more. */
   async saw(present: boolean | null): Promise<void> {
-    if (present === false && (this.awaitsRemoval || this.present !== false)) {
+    const hasLeft = present === false && (this.awaitsRemoval || this.present !== false);
+    if (hasLeft) {
       this.awaitsRemoval = false;
       this.arrival = randomUUID();
-    } else if (present === this.present) return;
+    }
+    // While nobody looked, the board may have been swapped.
+    if (hasLeft || (this.present === null && present !== null)) this.doubt();
+    this.untold.presence ||= hasLeft || present !== this.present;
     this.present = present;
-    await reportPresence(this.sql, { station: this.station, slot: this.slot, present });
+    await this.tell();
+  }
+
+  /** The last result may be of another board than the one in the slot. */
+  private doubt(): void {
+    this.untold.doubt = true;
+    this.onDoubt();
+  }
+
+  private async tell(): Promise<void> {
+    const { sql, station, slot, untold } = this;
+    this.untold = { doubt: false, presence: false };
+    try {
+      if (untold.doubt) await dropVerdict(sql, station, slot);
+      if (untold.presence) await reportPresence(sql, { station, slot, present: this.present });
+    } catch (error) {
+      this.untold.doubt ||= untold.doubt;
+      this.untold.presence ||= untold.presence;
+      throw error;
+    }
   }
 
   /** `found` is false when the job met an empty slot. */

@@ -7,7 +7,7 @@ import type { Database } from '../../store/database.js';
 import { claimNextJob, interruptJobsOf } from '../../store/job-lifecycle.js';
 import type { JobRow } from '../../store/job-row.js';
 import type { Programs } from '../../store/programs.js';
-import { requestStart, type AutoOrders } from '../../store/slot-flow.js';
+import { dropVerdict, requestStart, type AutoOrders } from '../../store/slot-flow.js';
 import type { Target } from '../bootloaders/connection.js';
 import { isBoardAnswering } from '../session/presence.js';
 import { BoardWatch } from './board-watch.js';
@@ -46,7 +46,7 @@ export class SlotWorker {
   ) {
     const { database, station, hasSoleButton, openers } = services;
     this.target = { ...slot, openers };
-    this.watch = new BoardWatch(database, station, slot.name);
+    this.watch = new BoardWatch(database, station, slot.name, () => this.current ?? this.panel.show('idle'));
     const onStart = (): void =>
       this.inBackground(
         requestStart(database, { id: randomUUID(), station, slot: hasSoleButton ? null : slot.name, automatic: false }),
@@ -84,7 +84,6 @@ export class SlotWorker {
   }
 
   private onSensor(present: boolean): void {
-    if (!present && !this.current) this.panel.show('idle');
     this.inBackground(this.watch.saw(present));
   }
 
@@ -155,7 +154,9 @@ export class SlotWorker {
     this.watch.jobEnded(!isEmpty);
     // The lamp waits for the commit too: a pass is a pass only once it is on record.
     const stands = (await spool.deliver(job.id, outcome, log)) === 'recorded';
-    this.panel.show(isEmpty ? 'idle' : stands && outcome.state === 'passed' ? 'passed' : 'failed');
+    const isGone = isEmpty || this.panel.present === false;
+    if (isGone) this.inBackground(dropVerdict(database, station, job.slot));
+    this.panel.show(isGone ? 'idle' : stands && outcome.state === 'passed' ? 'passed' : 'failed');
     log.info({ state: outcome.state, uid: outcome.uid, error: outcome.error ?? undefined }, 'job finished');
   }
 }
