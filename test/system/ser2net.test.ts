@@ -1,8 +1,8 @@
-import net from 'node:net';
 import { expect, it } from 'vitest';
+import { Rfc2217Link } from '../../workers/links/rfc2217.js';
 import { APP, baseOf } from '../support/boards.js';
 import { Line, outcomes } from '../support/line.js';
-import { atEnd, eventually, freePort, launch, scratchFile } from '../support/processes.js';
+import { atEnd, freePort, launch, scratchFile } from '../support/processes.js';
 
 it("programs through Debian's ser2net, changes rate there, and finds a port that is in use", async () => {
   const far = new Line({ slots: 2 });
@@ -38,9 +38,7 @@ it("programs through Debian's ser2net, changes rate there, and finds a port that
   ]);
   expect(boards.map((board) => board.read(baseOf(board), APP.length))).toEqual([APP, APP]);
 
-  let greeted = false;
-  const other = net.connect(ports[0], '127.0.0.1').on('data', () => (greeted = true));
-  await eventually(() => expect(greeted).toBe(true));
+  const other = await Rfc2217Link.open('127.0.0.1', ports[0], { baud: 115_200, parity: 'none' });
   expect(outcomes(await line.run(stm32, [{ slot: '1' }]))).toEqual(['faulted/port-busy']);
-  other.destroy();
+  await other.close();
 });

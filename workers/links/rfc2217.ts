@@ -21,6 +21,7 @@ export class Rfc2217Link implements ByteLink {
   private readonly gone = new AbortController();
   private readonly socket: net.Socket;
   private readonly name: string;
+  private wasTurnedAway = false;
 
   private constructor(
     host: string,
@@ -36,6 +37,10 @@ export class Rfc2217Link implements ByteLink {
     this.socket = net.connect({ host, port, noDelay: true, keepAlive: true });
     this.socket.on('data', (chunk) => this.inbox.push(decoder.decode(chunk)));
     this.socket
+      .on(
+        'error',
+        ({ code }: NodeJS.ErrnoException) => (this.wasTurnedAway = code === 'ECONNRESET' || code === 'EPIPE'),
+      )
       .on('error', (error) => this.lose(`cannot be reached: ${messageOf(error)}`))
       .on('close', () => this.lose('closed the connection'));
   }
@@ -71,8 +76,9 @@ export class Rfc2217Link implements ByteLink {
       return link;
     } catch (error) {
       link.socket.destroy();
-      // ser2net and its like say so in plain text before they hang up.
-      if (!/in use|busy/i.test(link.inbox.take().toString('latin1'))) throw error;
+      // ser2net and its like say so in plain text and hang up. A reset can overtake the text.
+      const said = link.inbox.take().toString('latin1');
+      if (!/in use|busy/i.test(said) && !(said === '' && link.wasTurnedAway)) throw error;
       throw new JobError('port-busy', `${link.name} has another client.`, 'Close the program that is connected to it.');
     }
   }
