@@ -69,6 +69,8 @@ export type InputErrorCode =
   | 'recipe-retired'
   | 'sequence-exhausted'
   | 'already-finished'
+  | 'rate-limited'
+  | 'invalid-archive'
   | 'unavailable'
   | 'cannot-start';
 

@@ -3,6 +3,7 @@ import type { Progress } from './job.js';
 export type EventType =
   | 'run.created'
   | 'job.started'
+  | 'job.interlock'
   | 'job.identified'
   | 'job.finished'
   | 'job.amended'
@@ -19,7 +20,8 @@ export type EventType =
   | 'unit.scrapped'
   | 'unit.rebound'
   | 'token.created'
-  | 'token.revoked';
+  | 'token.revoked'
+  | 'backup.restored';
 
 export interface JournalEntry {
   seq: number;

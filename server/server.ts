@@ -28,37 +28,13 @@ import { acceptJson } from './bodies.js';
 import type { Api, Context } from './context.js';
 import { startJanitor } from './janitor.js';
 import { LiveEvents } from './live-events.js';
+import { startOutbound } from './mes/outbound.js';
 import { problemSchema, refuseUnknownRoute, sendProblem } from './problems.js';
-import { eventRoutes } from './routes/events.js';
-import { firmwareRoutes } from './routes/firmware.js';
-import { jobRoutes } from './routes/jobs.js';
-import { partRoutes } from './routes/parts.js';
-import { recipeRoutes } from './routes/recipes.js';
-import { runRoutes } from './routes/runs.js';
-import { sequenceRoutes } from './routes/sequences.js';
+import { RESOURCES } from './routes/index.js';
 import { sessionRoutes } from './routes/session.js';
-import { stationRoutes } from './routes/stations.js';
 import { statusRoutes } from './routes/status.js';
-import { tokenRoutes } from './routes/tokens.js';
-import { unitRoutes } from './routes/units.js';
-import { workOrderRoutes } from './routes/work-orders.js';
-import { yieldRoutes } from './routes/yield.js';
 import { answerStartRequests } from './starter.js';
 
-const RESOURCES = [
-  firmwareRoutes,
-  sequenceRoutes,
-  recipeRoutes,
-  workOrderRoutes,
-  runRoutes,
-  jobRoutes,
-  unitRoutes,
-  yieldRoutes,
-  stationRoutes,
-  eventRoutes,
-  partRoutes,
-  tokenRoutes,
-];
 /** How long answers in flight get once the server closes. */
 const CLOSE_MS = 2000;
 
@@ -160,9 +136,11 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     options,
   );
   const stopJanitor = startJanitor(records, doorbells, leaseSeconds, log);
+  const outbound = startOutbound({ records, events, store, log });
 
   async function close(): Promise<void> {
     stopJanitor();
+    await outbound.close();
     await events.close();
     const cutOff = setTimeout(() => {
       app.server.closeAllConnections();

@@ -1,0 +1,1 @@
+ALTER TABLE stations ADD COLUMN "hasInterlock" boolean NOT NULL DEFAULT false;
