@@ -28,6 +28,8 @@ export const JOB_ERROR_STATES = {
   'recipe-unfit': 'refused',
   'unit-scrapped': 'refused',
   'locked-board': 'refused',
+  'mes-refused': 'refused',
+  'mes-unavailable': 'refused',
 
   expired: 'cancelled',
   'slot-empty': 'cancelled',

@@ -14,7 +14,7 @@ export const barcodeSchema = z
     'must not contain control characters',
   );
 
-const valuesSchema = z.record(
+export const valuesSchema = z.record(
   labelSchema,
   z.union([
     z

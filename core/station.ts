@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { fixtureProblem, fixtureShape, gpioWiresOf } from './fixture.js';
+import { interlockSchema } from './interlock.js';
 import { LIMITS } from './limits.js';
 import { linkSchema, portOf } from './links/link.js';
 import { looseLabelSchema, parseTypedFile } from './validation.js';
@@ -18,6 +19,7 @@ export const stationSchema = z
     columns: z.int().min(1).max(64).optional().describe('How many slots the fixture has in a row'),
     serviceLimit: z.int32().min(1).optional().describe('Cycles after which a slot is due for service'),
     failureLimit: z.int32().min(1).optional().describe('Failures in a row after which a slot is taken out of use'),
+    interlock: interlockSchema.optional().describe('Asks the MES before each board is erased'),
     slotsPerProcess: z.int().min(1).max(16).default(16),
     slots: z
       .array(slotSchema)

@@ -1,4 +1,5 @@
 import { JobError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import type { Drawn } from '../core/recipes/patches.js';
 import { counterFormatter, isHexCounter } from '../core/sequences/counter.js';
 import { drawnFromRow, type ListColumn } from '../core/sequences/list.js';
@@ -21,8 +22,20 @@ export interface SequenceRow {
 
 const FIELDS = 'name, format, "timeZone", columns, first::float8, last::float8, next::float8';
 
+/** How the interlock's sequence looks until its first serial makes its row. */
+export const INTERLOCK_ROW: SequenceRow = {
+  name: INTERLOCK_SEQUENCE,
+  format: null,
+  timeZone: null,
+  columns: null,
+  first: 1,
+  last: Number.MAX_SAFE_INTEGER - 1,
+  next: 1,
+};
+
 export async function findSequence(sql: Sql, name: string): Promise<SequenceRow | undefined> {
-  return (await sql.query<SequenceRow>(`SELECT ${FIELDS} FROM sequences WHERE name = $1`, [name]))[0];
+  const [row] = await sql.query<SequenceRow>(`SELECT ${FIELDS} FROM sequences WHERE name = $1`, [name]);
+  return row ?? (name === INTERLOCK_SEQUENCE ? INTERLOCK_ROW : undefined);
 }
 
 function exhausted(name: string): JobError {
@@ -50,11 +63,12 @@ export async function valuesAt(
       hex: isHexCounter(format),
     }));
   }
+  if (columns === null) return [{ position: from, text: 'from the MES', placeholder: true }];
   const rows = await sql.query<{ cells: string[] }>(
     'SELECT cells FROM list_rows WHERE sequence = $1 AND position >= $2 ORDER BY position LIMIT $3',
     [name, from, count],
   );
-  return rows.map(({ cells }, i) => drawnFromRow(columns!, cells, from + i));
+  return rows.map(({ cells }, i) => drawnFromRow(columns, cells, from + i));
 }
 
 /** What the unit was given before, word for word: a date code in it stays that of its first attempt. */
@@ -121,6 +135,7 @@ export async function requireValuesFor(
 export async function skipTakenValues(database: Database, demand: ReadonlyMap<string, number>): Promise<boolean> {
   let moved = false;
   for (const [name, count] of demand) {
+    if (name === INTERLOCK_SEQUENCE) continue;
     await database.transaction(async (sql) => {
       const [sequence] = await sql.query<SequenceRow>(
         `SELECT ${FIELDS} FROM sequences WHERE name = $1 FOR NO KEY UPDATE`,

@@ -1,8 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import { checkValues, type Drawn } from '../core/recipes/patches.js';
 import type { Program } from '../core/recipes/program.js';
-import { sequenceDemand, withHexAddresses, type JsonObject, type Recipe } from '../core/recipes/recipe.js';
+import {
+  sequenceDemand,
+  usesSerialPosition,
+  withHexAddresses,
+  type JsonObject,
+  type Recipe,
+} from '../core/recipes/recipe.js';
 import { nearestNames } from '../core/validation.js';
 import { findSequence, valuesAt, type SequenceRow } from './allocation.js';
 import type { Sql } from './database.js';
@@ -51,6 +58,12 @@ export async function sampleValues(sql: Sql, { settings }: Program): Promise<Map
         'unknown-sequence',
         `There is no sequence "${name}".`,
         'Create it first, with POST /api/v1/sequences or `gangflash sequence`.',
+      );
+    if (name === INTERLOCK_SEQUENCE && usesSerialPosition(settings, name))
+      throw new InputError(
+        'invalid-recipe',
+        `"${name}" gives only the serial.`,
+        "Patch the MES's other values with {run: NAME}.",
       );
     if (sequence.last + 1 - sequence.first < count)
       throw new InputError(

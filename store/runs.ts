@@ -1,9 +1,10 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { InputError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import { isFinished } from '../core/job.js';
 import { checkValues } from '../core/recipes/patches.js';
 import type { Program } from '../core/recipes/program.js';
-import { recipeSchema, sequenceDemand } from '../core/recipes/recipe.js';
+import { recipeSchema, sequenceDemand, type Patch } from '../core/recipes/recipe.js';
 import type { Run, RunRequest } from '../core/run.js';
 import { findSequence } from './allocation.js';
 import { lockKeys, type Sql } from './database.js';
@@ -60,7 +61,7 @@ export async function createRun(
   const recipe = recipeSchema.parse(stored.body);
   const program = await programs.load(stored.name, stored.revision);
   const wanted = await place(records, station, request, recipe.barcode);
-  await checkRunValues(records, program, workOrder, wanted);
+  await checkRunValues(records, program, workOrder, wanted, setup);
   const demand = sequenceDemand(recipe);
 
   return records.transaction(async (sql) => {
@@ -168,10 +169,21 @@ async function checkRunValues(
   program: Program,
   workOrder: string | null,
   placements: readonly Placement[],
+  { name, hasInterlock }: StationModel,
 ): Promise<void> {
+  if (!hasInterlock && program.settings.serial?.sequence === INTERLOCK_SEQUENCE)
+    throw new InputError(
+      'invalid-request',
+      `This recipe takes its serials from an MES, and station "${name}" asks none.`,
+      'Add `interlock` to its station file.',
+    );
   const drawn = await sampleValues(sql, program);
-  for (const { barcode, values } of placements)
-    checkValues(program, { at: new Date(), drawn, barcode, workOrder, run: values });
+  for (const { barcode, values } of placements) {
+    const isLeftToMes = ({ value }: Patch): boolean =>
+      hasInterlock && typeof value === 'object' && 'run' in value && !Object.hasOwn(values, value.run);
+    const patches = program.settings.patches.filter((patch) => !isLeftToMes(patch));
+    checkValues(program, { at: new Date(), drawn, barcode, workOrder, run: values }, patches);
+  }
 }
 
 async function requireValues(sql: Sql, name: string, perUnit: number, units: number): Promise<void> {

@@ -1,3 +1,4 @@
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import type { PatchRecord, SerialTrace } from '../core/job.js';
 import type { Sql } from './database.js';
 import type { JobRow } from './job-row.js';
@@ -17,8 +18,9 @@ export async function ownerOfSerial(
 ): Promise<SerialOwner> {
   const all = await sql.query<SerialOwner['jobs'][number] & { unitId: string }>(
     `SELECT "unitId", "recipeName", "recipeRevision", state FROM jobs WHERE attempt IS NOT NULL AND "unitId" IN
-       (SELECT "unitId" FROM allocations WHERE sequence = $1 AND (value = ANY($2) OR position = $3)) ORDER BY number`,
-    [sequence, serials, counter],
+       (SELECT "unitId" FROM allocations WHERE (sequence IN ($1, $4) AND value = ANY($2)) OR (sequence = $1 AND position = $3))
+     ORDER BY number`,
+    [sequence, serials, counter, INTERLOCK_SEQUENCE],
   );
   const jobs = all.slice(
     Math.max(

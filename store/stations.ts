@@ -14,17 +14,21 @@ export const IS_ONLINE = `(s.online AND s."heartbeatAt" > now() - interval '5 se
 /** Makes the database's slots those of the station file. They are offline until their workers report. */
 export function registerStation(
   database: Database,
-  { station, slots, columns, serviceLimit, failureLimit }: Station,
+  { station, slots, columns, serviceLimit, failureLimit, interlock }: Station,
 ): Promise<void> {
   const wanted = slots.map(({ name, link, enabled }) => ({ name, link, enabled }));
+  const hasInterlock = interlock !== undefined;
   return database.transaction(async (sql) => {
+    const [was] = await sql.query<{ hasInterlock: boolean }>('SELECT "hasInterlock" FROM stations WHERE name = $1', [
+      station,
+    ]);
     const before = await sql.query(
       'SELECT name, link, enabled FROM slots WHERE station = $1 AND present ORDER BY position',
       [station],
     );
     await sql.query(
-      'INSERT INTO stations (name, columns) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET columns = $2',
-      [station, columns],
+      'INSERT INTO stations (name, columns, "hasInterlock") VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET columns = $2, "hasInterlock" = $3',
+      [station, columns, hasInterlock],
     );
     await sql.query('UPDATE slots SET present = false, online = false, "hasBoard" = NULL WHERE station = $1', [
       station,
@@ -40,8 +44,8 @@ export function registerStation(
       serviceLimit,
       failureLimit,
     ]);
-    if (!isDeepStrictEqual(before, JSON.parse(JSON.stringify(wanted))))
-      await journal(sql, 'station.configured', { station, slots: wanted });
+    if (was?.hasInterlock !== hasInterlock || !isDeepStrictEqual(before, JSON.parse(JSON.stringify(wanted))))
+      await journal(sql, 'station.configured', { station, slots: wanted, interlock: hasInterlock });
   });
 }
 

@@ -1,4 +1,5 @@
 import { JobError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE, type Grant } from '../core/interlock.js';
 import type { BoardIdentity, JobState } from '../core/job.js';
 import { checkValues, type Drawn, type UnitValues } from '../core/recipes/patches.js';
 import type { Program } from '../core/recipes/program.js';
@@ -6,8 +7,9 @@ import { sequenceDemand } from '../core/recipes/recipe.js';
 import { drawValues, requireValuesFor, skipTakenValues, TAKEN_CONSTRAINT } from './allocation.js';
 import { violates, type Database, type Sql } from './database.js';
 import type { UnitModel as Unit } from './generated/models.js';
+import { grantedSerial } from './granted-serial.js';
 import type { JobRow } from './job-row.js';
-import { identityConflict, resolveUnit } from './unit-identity.js';
+import { identityConflict, resolveUnit, unitByUidOrBarcode } from './unit-identity.js';
 
 const CLONE_HINT = 'If these chips are clones that share one UID, say `ignoreUid: true` in the recipe.';
 
@@ -79,10 +81,11 @@ export async function bindUnit(
   job: JobRow,
   program: Program,
   identity: BoardIdentity,
+  grant: Grant = {},
 ): Promise<UnitValues> {
   for (let idleRounds = 0; ;) {
     try {
-      const bound = await database.transaction((sql) => bind(sql, job, program, identity));
+      const bound = await database.transaction((sql) => bind(sql, job, program, identity, grant));
       if (bound instanceof JobError) throw bound;
       return bound;
     } catch (error) {
@@ -100,7 +103,13 @@ export async function bindUnit(
 }
 
 /** A refusal that is returned, not thrown, keeps what was learnt on the way. */
-async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIdentity): Promise<UnitValues | JobError> {
+async function bind(
+  sql: Sql,
+  job: JobRow,
+  program: Program,
+  identity: BoardIdentity,
+  grant: Grant,
+): Promise<UnitValues | JobError> {
   const stillOurs = await sql.query(`SELECT FROM jobs WHERE id = $1 AND state = 'running' FOR UPDATE`, [job.id]);
   if (stillOurs.length === 0)
     throw new JobError('interrupted', 'The job was settled while its worker was away.', 'Start it again.');
@@ -125,18 +134,24 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
   if (!identity.wiped) refuseRepeat(unit, history, job, program);
 
   const at = new Date();
-  const drawn = await drawValues(sql, sequenceDemand(program.settings), { unitId: unit.id, jobId: job.id, isNew, at });
+  const taker = { unitId: unit.id, jobId: job.id, isNew, at, offered: grant.serial ?? undefined };
+  const mayBeGranted = !isNew || taker.offered !== undefined || serialSequence === INTERLOCK_SEQUENCE;
+  const granted = mayBeGranted ? await grantedSerial(sql, program.settings, taker) : undefined;
+  const demand = sequenceDemand(granted ? { ...program.settings, serial: undefined } : program.settings);
+  const drawn = await drawValues(sql, demand, taker);
   const values = {
     at,
     drawn,
+    serial: granted,
     barcode: job.barcode,
     workOrder: job.workOrder,
-    run: job.runValues as Record<string, string>,
+    run: { ...(job.runValues as Record<string, string>), ...grant.values },
+    secrets: grant.secrets ?? {},
   };
   // Thrown here, a value that does not fit is not spent.
   checkValues(program, values);
 
-  const given = serialSequence === undefined ? undefined : drawn.get(serialSequence)![0]!;
+  const given = granted ?? (serialSequence === undefined ? undefined : drawn.get(serialSequence)![0]!);
   const serial = given?.text ?? unit.serial;
   if (
     given?.text === unit.serial &&
@@ -157,22 +172,20 @@ async function bind(sql: Sql, job: JobRow, program: Program, identity: BoardIden
     barcode: job.barcode,
     serial,
   };
+  const sequences = granted ? [...new Set([...job.sequences, INTERLOCK_SEQUENCE])] : job.sequences;
   // One statement, because every other board is waiting for the sequence.
   await sql.query(
-    `WITH job AS (UPDATE jobs SET "unitId" = $2, attempt = $3, uid = $4, serial = $5 WHERE id = $1),
+    `WITH job AS (UPDATE jobs SET "unitId" = $2, attempt = $3, uid = $4, serial = $5, sequences = $7 WHERE id = $1),
           unit AS (UPDATE units SET serial = $5 WHERE id = $2)
      INSERT INTO journal_inbox (type, data) VALUES ('job.identified', $6)`,
-    [job.id, unit.id, nextAttempt(history, job.operation), identity.uid, serial, JSON.stringify(entry)],
+    [job.id, unit.id, nextAttempt(history, job.operation), identity.uid, serial, JSON.stringify(entry), sequences],
   );
   return values;
 }
 
 /** What can be held against a read-protected board before it is wiped. */
 export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Program, uid: string | null): Promise<void> {
-  const [unit] = await sql.query<Unit>(
-    'SELECT * FROM units WHERE uid = $1 OR barcode = $2 ORDER BY uid = $1 DESC NULLS LAST',
-    [uid, job.barcode],
-  );
+  const unit = await unitByUidOrBarcode(sql, { uid, barcode: job.barcode });
   const { protect, onProtected } = program.settings;
   if (job.automatic && uid === null && (protect !== 'none' || onProtected === 'unlock')) {
     throw new JobError(

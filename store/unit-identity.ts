@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { JobError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import type { BoardIdentity } from '../core/job.js';
 import { lockKeys, type Sql } from './database.js';
 import type { UnitModel as Unit } from './generated/models.js';
@@ -51,6 +52,22 @@ export async function resolveUnit(sql: Sql, clues: Clues): Promise<{ unit: Unit;
   return { unit, isNew: false };
 }
 
+/** The serial of the unit that `resolveUnit` would find. Nothing is changed. */
+export async function serialOnRecord(sql: Sql, clues: Clues): Promise<string | null> {
+  return ((await unitByUidOrBarcode(sql, clues)) ?? (await unitOfSerialInFlash(sql, clues)))?.serial ?? null;
+}
+
+export async function unitByUidOrBarcode(
+  sql: Sql,
+  { uid, barcode }: Pick<Clues, 'uid' | 'barcode'>,
+): Promise<Unit | undefined> {
+  const [unit] = await sql.query<Unit>(
+    'SELECT * FROM units WHERE uid = $1 OR barcode = $2 ORDER BY uid = $1 DESC NULLS LAST',
+    [uid, barcode],
+  );
+  return unit;
+}
+
 /** A board that once failed before showing its UID, and once showed it without being scanned, is on file twice. */
 async function absorb(sql: Sql, scanned: Unit, into: Unit): Promise<void> {
   const held = await sql.query('SELECT FROM allocations WHERE "unitId" = $1 LIMIT 1', [scanned.id]);
@@ -68,8 +85,8 @@ async function unitOfSerialInFlash(
   if (serials.length === 0 && counter === undefined) return undefined;
   const [unit] = await sql.query<Unit>(
     `SELECT u.* FROM units u JOIN allocations a ON a."unitId" = u.id
-     WHERE a.sequence = $1 AND (a.value = ANY($2) OR a.position = $3) FOR NO KEY UPDATE OF u`,
-    [serialSequence, serials, counter],
+     WHERE (a.sequence IN ($1, $4) AND a.value = ANY($2)) OR (a.sequence = $1 AND a.position = $3) FOR NO KEY UPDATE OF u`,
+    [serialSequence, serials, counter, INTERLOCK_SEQUENCE],
   );
   // Under another barcode it is another board, whose flash was copied.
   return barcode !== null && unit?.barcode ? undefined : unit;

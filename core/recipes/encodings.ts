@@ -7,6 +7,8 @@ export interface Value {
   /** The text is a number in hex, even when it happens to have no letter. */
   hex?: boolean;
   secret?: boolean;
+  /** Stands, in a check, for a value that nobody knows yet. It fits any patch. */
+  placeholder?: boolean;
 }
 
 /** The bytes, or why there are none. The reason never quotes the value, which may be secret. */
@@ -59,7 +61,7 @@ const ENCODERS: Record<Encoding, (value: Value, patch: Patch) => Encoded> = {
 };
 
 export function encodeValue(value: Value, patch: Patch): Encoded {
-  return ENCODERS[patch.encoding](value, patch);
+  return value.placeholder ? Buffer.alloc(patch.length) : ENCODERS[patch.encoding](value, patch);
 }
 
 /** Every text that these bytes could be the encoding of, for recognising a serial that is already in flash. */

@@ -24,6 +24,9 @@ export interface UnitValues {
   barcode?: string | null;
   workOrder?: string | null;
   run?: Readonly<Record<string, string>>;
+  /** From the MES: a serial in place of the sequence's, and values like the run's that must not be shown. */
+  serial?: Drawn | undefined;
+  secrets?: Readonly<Record<string, string>>;
 }
 
 /** The bytes that one board is to hold. */
@@ -76,7 +79,7 @@ function valueOf(patch: Patch, program: Program, unit: UnitValues): Value {
     return found;
   };
 
-  if (value === 'serial') return drawn(program.settings.serial?.sequence);
+  if (value === 'serial') return unit.serial ?? drawn(program.settings.serial?.sequence);
   if (value === 'counter') return { text: String(drawn(program.settings.serial?.sequence).position) };
   if (value === 'barcode') return given(unit.barcode, 'barcode', 'Give each slot of the run a barcode.');
   if (value === 'workOrder') return given(unit.workOrder, 'work order', 'Give the run a workOrder.');
@@ -87,8 +90,13 @@ function valueOf(patch: Patch, program: Program, unit: UnitValues): Value {
   if ('date' in value) return { text: fillDateCodes(value.date, unit.at, value.timeZone ?? 'UTC') };
   if ('constant' in value) return { text: String(value.constant) };
   if ('run' in value) {
+    if (unit.secrets && Object.hasOwn(unit.secrets, value.run)) return { text: unit.secrets[value.run]!, secret: true };
     const text = unit.run && Object.hasOwn(unit.run, value.run) ? unit.run[value.run] : undefined;
-    return given(text, `value "${value.run}" in the run`, 'Add it under `values` in the run.');
+    return given(
+      text,
+      `value "${value.run}" in the run`,
+      "Add it under `values` in the run, or in the interlock's answer.",
+    );
   }
   if (!('list' in value)) throw new Error('A digest is computed from the image, not looked up');
   const { columns } = drawn(value.list);

@@ -180,3 +180,12 @@ export function sequenceDemand(settings: Settings): Map<string, number> {
   }
   return demand;
 }
+
+/** Whether a patch needs more of this sequence than the text of the serial: its counter, its row or a further value. */
+export function usesSerialPosition({ serial, patches }: Settings, sequence: string | undefined): boolean {
+  return patches.some(({ value }) =>
+    typeof value === 'string'
+      ? value === 'counter' && serial?.sequence === sequence
+      : ('sequence' in value && value.sequence === sequence) || ('list' in value && value.list === sequence),
+  );
+}

@@ -19,7 +19,7 @@ const tags = ['sequences'];
 const sequenceSchema = z
   .object({
     name: z.string(),
-    kind: z.enum(['counter', 'list']),
+    kind: z.enum(['counter', 'list', 'interlock']),
     format: z.string().nullable(),
     timeZone: z.string().nullable(),
     columns: z.array(z.object({ name: z.string(), key: z.boolean(), secret: z.boolean() })).nullable(),

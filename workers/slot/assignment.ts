@@ -9,6 +9,7 @@ export interface Assignment {
   store: StoreAddress;
   dataDir: string;
   hasSoleButton: boolean;
+  interlock?: Station['interlock'];
 }
 
 /** Connections for the records of a process with this many slots. They are held only for the moment of a commit. */

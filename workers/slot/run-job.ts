@@ -1,5 +1,14 @@
 import { GangflashError, JobError, messageOf } from '../../core/errors.js';
-import { noFindings, verdictOf, type Outcome, type Progress, type SerialTrace } from '../../core/job.js';
+import type { Interlock } from '../../core/interlock.js';
+import {
+  noFindings,
+  verdictOf,
+  type BoardIdentity,
+  type Outcome,
+  type Progress,
+  type SerialTrace,
+} from '../../core/job.js';
+import type { UnitValues } from '../../core/recipes/patches.js';
 import type { Program } from '../../core/recipes/program.js';
 import type { Database } from '../../store/database.js';
 import type { JobRow } from '../../store/job-row.js';
@@ -9,6 +18,7 @@ import { admitProtectedBoard, bindUnit } from '../../store/unit-binding.js';
 import type { Target } from '../bootloaders/connection.js';
 import type { SessionHooks } from '../session/hooks.js';
 import { runSession } from '../session/session.js';
+import { JobInterlock } from './job-interlock.js';
 import { WireLog } from './wire-log.js';
 
 const SLOT_EMPTY = new JobError('slot-empty', 'There is no board in the slot.', 'Seat one, and start again.');
@@ -17,6 +27,7 @@ export interface JobContext {
   database: Database;
   programs: Programs;
   target: Target;
+  interlock: Interlock | undefined;
   /** What the slot's sensor says, if it has one. */
   present: boolean | undefined;
   signal: AbortSignal;
@@ -58,23 +69,31 @@ async function recall(
 /** Takes a claimed job to its outcome. Never throws. */
 export async function runJob(
   job: JobRow,
-  { database, programs, target, present, signal, onProgress }: JobContext,
+  { database, programs, target, interlock, present, signal, onProgress }: JobContext,
 ): Promise<Outcome> {
   try {
     if (present === false) throw SLOT_EMPTY;
     const program = await fromStore(programs.load(job.recipeName, job.recipeRevision));
     const wire = new WireLog();
+    const mes = interlock && new JobInterlock(interlock, database, job, program, signal);
+    const admit = async (uid: string | null): Promise<void> => {
+      await admitProtectedBoard(database, job, program, uid);
+      if (program.settings.onProtected === 'unlock') await mes?.consent({ uid, serials: [] }, true);
+    };
+    const bind = async (identity: BoardIdentity): Promise<UnitValues> =>
+      bindUnit(database, job, program, identity, await mes?.consent(identity, false));
     const outcome = await runSession(
       program,
       { ...target, trace: wire.trace },
       {
         signal,
         onProgress,
-        admitProtected: (uid) => fromStore(admitProtectedBoard(database, job, program, uid)),
+        admitProtected: (uid) => fromStore(admit(uid)),
         recall: (trace) => fromStore(recall(database, programs, program, trace)),
-        bind: (identity) => fromStore(bindUnit(database, job, program, identity)),
+        bind: (identity) => fromStore(bind(identity)),
       },
     );
+    if (mes?.warning) outcome.warnings.push(mes.warning);
     // In auto mode a board that never answered its job was only being seated, or has been taken out again.
     const neverThere =
       job.automatic &&
@@ -82,7 +101,9 @@ export async function runJob(
       outcome.error?.code === 'no-answer' &&
       outcome.phases.identify === undefined;
     if (neverThere) return { ...outcome, ...verdictOf(SLOT_EMPTY) };
-    return outcome.state === 'failed' ? { ...outcome, trace: wire.lines(mayHoldSecrets(program)) } : outcome;
+    return outcome.state === 'failed'
+      ? { ...outcome, trace: wire.lines(mes?.gaveSecrets || mayHoldSecrets(program)) }
+      : outcome;
   } catch (error) {
     const now = new Date().toISOString();
     return { ...noFindings(), ...verdictOf(error), startedAt: now, finishedAt: now };

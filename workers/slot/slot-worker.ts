@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { JobProgress } from '../../core/events.js';
+import type { Interlock } from '../../core/interlock.js';
 import type { Slot } from '../../core/station.js';
 import type { Database } from '../../store/database.js';
 import { claimNextJob, interruptJobsOf } from '../../store/job-lifecycle.js';
@@ -24,6 +25,7 @@ export interface SlotServices {
   spool: Spool;
   /** With one start button on the whole station, it starts every slot. */
   hasSoleButton: boolean;
+  interlock?: Interlock | undefined;
   openers?: Target['openers'];
   onProgress(progress: JobProgress): void;
 }
@@ -135,7 +137,7 @@ export class SlotWorker {
   }
 
   private async perform(job: JobRow): Promise<void> {
-    const { database, programs, spool, station, onProgress } = this.services;
+    const { database, programs, spool, station, interlock, onProgress } = this.services;
     const log = this.log.child({ job: job.id });
     const abort = new AbortController();
     this.current = { id: job.id, abort };
@@ -145,6 +147,7 @@ export class SlotWorker {
       database,
       programs,
       target: this.target,
+      interlock,
       present: this.panel.present,
       signal: abort.signal,
       onProgress: (progress) => onProgress({ ...place, ...progress }),

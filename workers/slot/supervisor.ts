@@ -95,6 +95,7 @@ class Keeper {
                 store,
                 dataDir,
                 hasSoleButton: hasSoleButton(station),
+                interlock: station.interlock,
                 logLevel: log.level,
               },
         );

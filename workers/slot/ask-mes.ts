@@ -1,0 +1,80 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import { messageOf } from '../../core/errors.js';
+import {
+  interlockAnswerSchema,
+  type Interlock,
+  type InterlockAnswer,
+  type InterlockQuestion,
+} from '../../core/interlock.js';
+import { LIMITS } from '../../core/limits.js';
+import { decodeText } from '../../core/text.js';
+import { describeIssues } from '../../core/validation.js';
+
+/** An MES that is up but makes no sense may be saying no, so `unusable` is kept apart from `silence`. */
+export type MesReply = { kind: 'answer'; answer: InterlockAnswer } | { kind: 'silence' | 'unusable'; cause: string };
+
+const BUSY_STATUSES = [408, 429];
+
+async function post(
+  { url, headers }: Interlock,
+  question: InterlockQuestion,
+  signal: AbortSignal,
+): Promise<{ status: number; body: Buffer | undefined }> {
+  // A connection of its own each time: a kept one that the MES has just closed would refuse a good board.
+  const request = (/^https/i.test(url) ? https : http).request(url, {
+    method: 'POST',
+    agent: false,
+    signal,
+    headers: { 'content-type': 'application/json', accept: 'application/json', ...headers },
+  });
+  request.on('error', () => undefined).end(JSON.stringify(question));
+  const [response] = (await once(request, 'response')) as [http.IncomingMessage];
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    if ((length += chunk.length) > LIMITS.jsonBodyBytes) return { status: response.statusCode!, body: undefined };
+    chunks.push(chunk);
+  }
+  return { status: response.statusCode!, body: Buffer.concat(chunks) };
+}
+
+function readAnswer(body: Buffer | undefined): InterlockAnswer | string {
+  if (!body) return 'its answer is over the limit of 1 MiB';
+  let document: unknown;
+  try {
+    document = JSON.parse(decodeText(body));
+  } catch {
+    // The parser's message would quote the body, which may hold a secret.
+    return 'its answer is not JSON';
+  }
+  // A no stands, whatever is wrong with the rest.
+  const isNo = (document as Partial<InterlockAnswer> | null)?.allow === false;
+  const { data, error } = interlockAnswerSchema.safeParse(document);
+  return data ?? (isNo ? { allow: false } : `its answer does not fit: ${describeIssues(error.issues)}`);
+}
+
+/** One exchange with the MES. Redirects are not followed. Never throws. */
+export async function askMes(interlock: Interlock, question: InterlockQuestion, stop: AbortSignal): Promise<MesReply> {
+  const giveUp = new AbortController();
+  const abort = (): void => giveUp.abort();
+  const timer = setTimeout(abort, interlock.timeout * 1000);
+  stop.addEventListener('abort', abort);
+  try {
+    const { status, body } = await post(interlock, question, giveUp.signal);
+    const answer = readAnswer(body);
+    if (typeof answer !== 'string' && (status < 300 || !answer.allow)) return { kind: 'answer', answer };
+    if (status < 300) return { kind: 'unusable', cause: answer as string };
+    const isAway = status >= 500 || BUSY_STATUSES.includes(status);
+    return { kind: isAway ? 'silence' : 'unusable', cause: `it answered with HTTP status ${status}` };
+  } catch (error) {
+    const cause = giveUp.signal.aborted
+      ? `it did not answer within ${interlock.timeout} s`
+      : messageOf(error instanceof AggregateError ? error.errors[0] : error);
+    return { kind: 'silence', cause };
+  } finally {
+    clearTimeout(timer);
+    stop.removeEventListener('abort', abort);
+  }
+}

@@ -1,0 +1,76 @@
+import { JobError } from '../../core/errors.js';
+import type { Grant, Interlock } from '../../core/interlock.js';
+import type { BoardIdentity } from '../../core/job.js';
+import type { Program } from '../../core/recipes/program.js';
+import type { Sql } from '../../store/database.js';
+import type { JobRow } from '../../store/job-row.js';
+import { journal } from '../../store/journal.js';
+import { serialOnRecord } from '../../store/unit-identity.js';
+import { stopIfCancelled } from '../session/hooks.js';
+import { askMes } from './ask-mes.js';
+
+/** Gets the MES's consent for one job, and journals what it said. */
+export class JobInterlock {
+  /** For the job's record. */
+  warning: string | undefined;
+  gaveSecrets = false;
+  private last: { uid: string | null; grant: Grant } | undefined;
+
+  constructor(
+    private readonly settings: Interlock,
+    private readonly sql: Sql,
+    private readonly job: JobRow,
+    private readonly program: Program,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Throws unless the board may be erased. The MES is asked a second time only if unlocking has shown a UID. */
+  async consent(identity: Omit<BoardIdentity, 'wiped'>, isProtected: boolean): Promise<Grant> {
+    const { uid } = identity;
+    if (this.last?.uid !== uid) this.last = { uid, grant: await this.ask(identity, isProtected) };
+    return this.last.grant;
+  }
+
+  private async ask(identity: Omit<BoardIdentity, 'wiped'>, isProtected: boolean): Promise<Grant> {
+    const { id, runId: run, station, slot, part, operation, workOrder, operator, barcode } = this.job;
+    const serialSequence = this.program.settings.serial?.sequence;
+    const board = {
+      uid: identity.uid,
+      barcode,
+      serial: await serialOnRecord(this.sql, { ...identity, barcode, serialSequence }),
+      protected: isProtected,
+    };
+    const recipe = { name: this.job.recipeName, revision: this.job.recipeRevision };
+    const question = { job: id, run, station, slot, recipe, part, operation, workOrder, operator, ...board };
+    stopIfCancelled(this.signal);
+    const reply = await askMes(this.settings, question, this.signal);
+    stopIfCancelled(this.signal);
+
+    const said =
+      reply.kind === 'answer'
+        ? { allow: reply.answer.allow, reason: reply.answer.reason ?? null, serial: reply.answer.serial ?? null }
+        : { allow: null, reason: reply.cause, serial: null };
+    await journal(this.sql, 'job.interlock', { id, run, station, slot, uid: board.uid, barcode, ...said });
+
+    if (reply.kind === 'answer') {
+      if (!reply.answer.allow)
+        throw new JobError(
+          'mes-refused',
+          said.reason
+            ? `The MES refused this board: ${said.reason}`
+            : 'The MES refused this board, and gave no reason.',
+          'Set the board aside, and look it up in the MES.',
+        );
+      this.gaveSecrets ||= reply.answer.secrets != null;
+      return reply.answer;
+    }
+    if (reply.kind === 'unusable' || this.settings.onNoAnswer === 'refuse')
+      throw new JobError(
+        'mes-unavailable',
+        `The MES gave no consent: ${reply.cause}.`,
+        "Check the MES and the station file's `interlock`, then start the board again.",
+      );
+    this.warning = `Programmed without the MES's consent: ${reply.cause}.`;
+    return {};
+  }
+}
