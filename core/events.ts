@@ -1,27 +1,33 @@
 import type { Progress } from './job.js';
 
-export type EventType =
-  | 'run.created'
-  | 'job.started'
-  | 'job.interlock'
-  | 'job.identified'
-  | 'job.finished'
-  | 'job.amended'
-  | 'firmware.uploaded'
-  | 'sequence.created'
-  | 'sequence.skipped'
-  | 'recipe.created'
-  | 'recipe.retired'
-  | 'station.configured'
-  | 'station.setup'
-  | 'slot.changed'
-  | 'work-order.created'
-  | 'work-order.changed'
-  | 'unit.scrapped'
-  | 'unit.rebound'
-  | 'token.created'
-  | 'token.revoked'
-  | 'backup.restored';
+export const EVENT_TYPES = [
+  'run.created',
+  'job.started',
+  'job.interlock',
+  'job.identified',
+  'job.finished',
+  'job.amended',
+  'firmware.uploaded',
+  'sequence.created',
+  'sequence.skipped',
+  'recipe.created',
+  'recipe.retired',
+  'station.configured',
+  'station.setup',
+  'slot.changed',
+  'work-order.created',
+  'work-order.changed',
+  'unit.scrapped',
+  'unit.rebound',
+  'token.created',
+  'token.revoked',
+  'backup.restored',
+  'destination.created',
+  'destination.changed',
+  'destination.replayed',
+  'destination.removed',
+] as const;
+export type EventType = (typeof EVENT_TYPES)[number];
 
 export interface JournalEntry {
   seq: number;

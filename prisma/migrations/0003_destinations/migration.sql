@@ -1,0 +1,21 @@
+CREATE TABLE destinations (
+  id text PRIMARY KEY,
+  kind text NOT NULL,
+  url text NOT NULL,
+  settings jsonb NOT NULL,
+  secret text,
+  "oldSecret" text,
+  "oldSecretEndsAt" timestamptz(3),
+  paused boolean NOT NULL DEFAULT false,
+  revision integer NOT NULL DEFAULT 1,
+  replays integer NOT NULL DEFAULT 0,
+  cursor bigint NOT NULL,
+  memo jsonb,
+  failures integer NOT NULL DEFAULT 0,
+  "lastError" text,
+  "lastErrorAt" timestamptz(3),
+  "lastDeliveredAt" timestamptz(3),
+  holder text,
+  "leaseEndsAt" timestamptz(3),
+  "createdAt" timestamptz(3) NOT NULL DEFAULT now()
+);
