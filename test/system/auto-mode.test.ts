@@ -48,4 +48,11 @@ it('field fault 20: programs each board that appears once, also across a restart
     [APP, 'R01-0002'],
   ]);
   expect(await line.get('/yield')).toMatchObject({ units: 2, firstPassYield: 1, unidentifiedFailures: 0 });
+
+  // Swapped in no time, so that no look finds the slot empty.
+  const third = newBoard();
+  line.ports[1].remove();
+  line.ports[1].insert(third);
+  await settled('passed', 'passed', 'passed', 'refused/already-programmed', 'refused/locked-board');
+  expect(serialIn(third)).toBe('R01-0003');
 });

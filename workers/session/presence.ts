@@ -1,28 +1,61 @@
 import { GangflashError } from '../../core/errors.js';
+import { noFindings } from '../../core/job.js';
+import type { Part } from '../../core/parts/part.js';
 import type { Program } from '../../core/recipes/program.js';
 import { isNoAnswer } from '../bootloaders/bootloader.js';
 import { openMp1Connection } from '../bootloaders/connect/mp1.js';
-import { openConnection, type Target } from '../bootloaders/connection.js';
+import { openConnection, type Connection, type Target } from '../bootloaders/connection.js';
+import { Chip } from './chip.js';
+import { checkChipId, FactoryData, isReadProtected, readUid } from './identify.js';
+import { Tracker } from './tracker.js';
+
+export interface Sighting {
+  answers: boolean;
+  uid: string | null;
+}
+
+/** Repeats nothing: a board that stops answering is being pulled, and what follows would reach the next one. */
+class GlimpsedChip extends Chip {
+  override get tries(): number {
+    return 1;
+  }
+}
+
+async function glimpseUid(connection: Connection, part: Part): Promise<string | null> {
+  const { bootloader } = connection;
+  const chip = new GlimpsedChip(
+    connection,
+    { ...part, ...bootloader.limits },
+    noFindings(),
+    new Tracker({}, () => undefined),
+  );
+  if (bootloader.isThere) await bootloader.connect();
+  await checkChipId(chip);
+  return !bootloader.readUid && (await isReadProtected(chip)) ? null : readUid(chip, new FactoryData(chip));
+}
 
 /** Whether a bootloader answers in the slot, changing nothing on the chip. Undefined when the port cannot tell. */
-export async function isBoardAnswering(
+export async function lookForBoard(
   target: Target,
   { part, settings, partitions }: Program,
-): Promise<boolean | undefined> {
+  wantsUid: boolean,
+): Promise<Sighting | undefined> {
+  const nobody = { answers: false, uid: null };
   try {
     const connection = await (partitions ? openMp1Connection(target, part) : openConnection(target, part, settings));
     try {
       await connection.fixture.enter();
       if ('service' in connection) await connection.service.connect();
-      else if (connection.bootloader.isThere) return await connection.bootloader.isThere();
-      else await connection.bootloader.connect();
-      return true;
+      else if (!connection.bootloader.isThere) await connection.bootloader.connect();
+      else if (!(await connection.bootloader.isThere())) return nobody;
+      const canRead = wantsUid && !('service' in connection);
+      return { answers: true, uid: canRead ? await glimpseUid(connection, part).catch(() => null) : null };
     } finally {
       await connection.fixture.exit().finally(() => connection.close());
     }
   } catch (error) {
     // An adapter that is part of the board leaves with it.
-    if (isNoAnswer(error) || (error instanceof GangflashError && error.code === 'port-unavailable')) return false;
+    if (isNoAnswer(error) || (error instanceof GangflashError && error.code === 'port-unavailable')) return nobody;
     if (error instanceof GangflashError) return undefined;
     throw error;
   }

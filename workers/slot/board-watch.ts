@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Sql } from '../../store/database.js';
 import { dropVerdict, reportPresence, requestStart } from '../../store/slot-flow.js';
+import type { Sighting } from '../session/presence.js';
 
 /** A board that is asked once may miss it. Only silence twice over is an empty slot. */
 const SILENCES_TO_BE_GONE = 2;
@@ -11,6 +12,8 @@ export class BoardWatch {
   awaitsRemoval = false;
   private present: boolean | null = null;
   private silences = 0;
+  /** Of the board that awaits removal, once known. */
+  private uid: string | null = null;
   /** What the database has yet to be told. They outlast an outage. */
   private untold = { doubt: false, presence: false };
   /** Stays the same until the board leaves, so that a doubled arrival makes one run. */
@@ -24,7 +27,10 @@ export class BoardWatch {
   ) {}
 
   /** What asking the bootloader found. */
-  async heard(answers: boolean): Promise<void> {
+  async heard({ answers, uid }: Sighting): Promise<void> {
+    const wasSwapped = uid !== null && this.uid !== null && uid !== this.uid;
+    if (wasSwapped) await this.saw(false);
+    else this.uid ??= uid;
     this.silences = answers ? 0 : this.silences + 1;
     if (this.silences === 1) this.doubt();
     await this.saw(answers || this.silences >= SILENCES_TO_BE_GONE ? answers : this.present);
@@ -35,6 +41,7 @@ export class BoardWatch {
     const hasLeft = present === false && (this.awaitsRemoval || this.present !== false);
     if (hasLeft) {
       this.awaitsRemoval = false;
+      this.uid = null;
       this.arrival = randomUUID();
     }
     // While nobody looked, the board may have been swapped.
@@ -64,8 +71,9 @@ export class BoardWatch {
   }
 
   /** `found` is false when the job met an empty slot. */
-  jobEnded(found: boolean): void {
+  jobEnded(found: boolean, uid: string | null): void {
     this.awaitsRemoval = found;
+    this.uid = uid;
     this.silences = 0;
     this.arrival = randomUUID();
   }

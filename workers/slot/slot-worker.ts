@@ -10,7 +10,7 @@ import type { JobRow } from '../../store/job-row.js';
 import type { Programs } from '../../store/programs.js';
 import { dropVerdict, requestStart, type AutoOrders } from '../../store/slot-flow.js';
 import type { Target } from '../bootloaders/connection.js';
-import { isBoardAnswering } from '../session/presence.js';
+import { lookForBoard } from '../session/presence.js';
 import { BoardWatch } from './board-watch.js';
 import { openPanel, type Panel } from './panel.js';
 import { runJob } from './run-job.js';
@@ -105,9 +105,10 @@ export class SlotWorker {
   private async look(): Promise<void> {
     try {
       const { recipe, revision } = this.toLookFor!;
-      const answers = await isBoardAnswering(this.target, await this.services.programs.load(recipe, revision));
-      if (answers === undefined) return;
-      await this.watch.heard(answers);
+      const program = await this.services.programs.load(recipe, revision);
+      const sighting = await lookForBoard(this.target, program, this.watch.awaitsRemoval);
+      if (!sighting) return;
+      await this.watch.heard(sighting);
       if (this.toLookFor) await this.watch.startIfNew();
     } catch (error) {
       this.log.debug({ err: error }, 'the slot could not be looked at');
@@ -154,7 +155,7 @@ export class SlotWorker {
     });
     this.current = undefined;
     const isEmpty = outcome.error?.code === 'slot-empty';
-    this.watch.jobEnded(!isEmpty);
+    this.watch.jobEnded(!isEmpty, outcome.uid);
     // The lamp waits for the commit too: a pass is a pass only once it is on record.
     const stands = (await spool.deliver(job.id, outcome, log)) === 'recorded';
     const isGone = isEmpty || this.panel.present === false;
