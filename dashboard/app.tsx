@@ -1,9 +1,10 @@
 import type { JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
+import { FactoryPage } from './factory/page.js';
 import icon from './icon.svg';
 import { SetupPage } from './setup/page.js';
 import { SignIn } from './sign-in.js';
-import { connection, followLine } from './state/live.js';
+import { connection, followLine, isFactory } from './state/live.js';
 import { notice } from './state/notice.js';
 import { linkTo, route } from './state/route.js';
 import { may, signOut, user } from './state/session.js';
@@ -16,6 +17,7 @@ import { YieldPage } from './yield/page.js';
 
 const PAGES = [
   { path: 'station', title: 'Station', role: 'viewer', Page: StationPage },
+  { path: 'factory', title: 'Factory', role: 'viewer', Page: FactoryPage },
   { path: 'yield', title: 'Yield', role: 'viewer', Page: YieldPage },
   { path: 'trace', title: 'Trace', role: 'viewer', Page: TracePage },
   { path: 'setup', title: 'Set-up', role: 'engineer', Page: SetupPage },
@@ -29,7 +31,9 @@ export function App(): JSX.Element | null {
 function Shell({ name }: { name: string }): JSX.Element {
   // The socket is opened again for each user, since it ends with the token that opened it.
   useEffect(followLine, [user.value]);
-  const pages = PAGES.filter(({ role }) => may(role));
+  const pages = PAGES.filter(
+    ({ path, role }) => may(role) && (path !== 'factory' || isFactory.value || route.value.page === path),
+  );
   const current = pages.find(({ path }) => path === route.value.page) ?? PAGES[0];
   return (
     <div class="shell">

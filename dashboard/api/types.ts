@@ -43,6 +43,8 @@ export interface StationSetup {
 
 export interface Station {
   name: string;
+  online: boolean;
+  lastSeenAt: string | null;
   columns: number | null;
   setup: StationSetup;
   slots: Slot[];

@@ -1,11 +1,12 @@
 import type { JSX } from 'preact';
-import { list, path, post } from '../api/client.js';
+import { apiUrl, list, path, post } from '../api/client.js';
 import type { RecipeRevision, WorkOrder } from '../api/types.js';
 import { attempt } from '../state/notice.js';
 import { count, localTime, NO_VALUE, recipeName } from '../text/format.js';
 import { t } from '../text/language.js';
 import { ConfirmButton } from '../ui/dialog.js';
 import { Card, Table } from '../ui/display.js';
+import { DocumentLink } from '../ui/document-link.js';
 import { Choice, Field, Form } from '../ui/form.js';
 import { useLoad } from '../ui/use-load.js';
 
@@ -66,6 +67,10 @@ export function WorkOrdersTab(): JSX.Element {
             [t('Good units'), ({ good, quantity }) => `${count(good)} / ${count(quantity)}`],
             [t('Ends'), ({ endsAt }) => (endsAt ? localTime(endsAt) : NO_VALUE)],
             [t('State'), ({ state }) => t(state)],
+            [
+              '',
+              ({ name }) => <DocumentLink href={apiUrl(path`/work-orders/${name}/report`)}>{t('Report')}</DocumentLink>,
+            ],
             ['', (order) => <Actions order={order} onChange={orders.reload} />],
           ]}
         />

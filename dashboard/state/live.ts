@@ -1,4 +1,4 @@
-import { batch, signal } from '@preact/signals';
+import { batch, computed, signal } from '@preact/signals';
 import type { JobProgress, StartRefusal } from '../../core/events.js';
 import { apiUrl, asProblem, list } from '../api/client.js';
 import type { Job, Slot, Station } from '../api/types.js';
@@ -21,6 +21,7 @@ type LineEvent =
 export const connection = signal<'opening' | 'live' | 'lost'>('opening');
 /** A slot's `job` is null here once its board is known to have left. */
 export const stations = signal<Station[]>([]);
+export const isFactory = computed(() => stations.value.length > 1);
 
 /** Why a station's start button or auto mode has just started nothing. */
 export const startRefusals = signal<Record<string, string>>({});

@@ -11,6 +11,7 @@ import { Controls } from './controls.js';
 import { Figures } from './figures.js';
 import { Loading } from './loading.js';
 import { columnsOf, isRetryable, lookOf } from './look.js';
+import { OfflineNote } from './offline-note.js';
 import { SetupBar } from './setup-bar.js';
 import { SlotDialog } from './slot-dialog.js';
 import { useVerdictSounds } from './sound.js';
@@ -54,6 +55,7 @@ function StationView({ station }: { station: Station }): JSX.Element {
         <SetupBar station={station} loading={loading} />
         <Figures station={station} />
       </div>
+      <OfflineNote station={station} />
       <div class="tiles" style={{ '--columns': String(columns) }}>
         {tiles.map((tile) => (
           <Tile

@@ -5,7 +5,7 @@ import { t, type Phrase } from '../text/language.js';
 import { Mark, VERDICTS } from '../ui/verdict.js';
 import { needsAction, type Look } from './look.js';
 
-const HEADLINES: Record<Look, Phrase> = {
+export const HEADLINES: Record<Look, Phrase> = {
   ...VERDICTS,
   unknown: 'Unknown',
   offline: 'Offline',

@@ -52,6 +52,14 @@ const JOB_ERRORS = {
     ['Scrapped', '已报废'],
     ['Put the board in the scrap bin.', '请将此板放入报废箱。'],
   ],
+  'mes-refused': [
+    ['MES said no', 'MES 拒绝'],
+    ['Set the board aside, and check its status in the MES.', '请隔离此板，并在 MES 中核对其状态。'],
+  ],
+  'mes-unavailable': [
+    ['No answer from MES', 'MES 无应答'],
+    ['The board is untouched. Start it again, or call an engineer.', '板子未被改动。请重新开始，或联系工程师。'],
+  ],
   'slot-empty': [
     ['Empty', '空位'],
     ['Seat a board.', '请放入板子。'],
@@ -65,6 +73,7 @@ const REFUSALS: Record<string, Wording> = {
   unreachable: ['The daemon does not answer. Try again in a moment.', '服务无响应，请稍后重试。'],
   unavailable: ['The daemon is not ready. Try again in a moment.', '服务尚未就绪，请稍后重试。'],
   unauthorized: ['This badge or token is not valid.', '工牌或令牌无效。'],
+  'rate-limited': ['Too many tries. Wait a minute.', '尝试次数过多，请一分钟后再试。'],
   forbidden: ['Your role does not allow this.', '您的角色无权执行此操作。'],
   'barcode-rejected': [
     'This barcode is missing or wrong. Scan the board’s label.',

@@ -106,6 +106,18 @@ export const CHINESE = {
   'Record a service': '记录保养',
   'Take out of use': '停用此槽位',
 
+  // Factory
+  Factory: '全厂',
+  Online: '在线',
+  'This station is offline. Check its computer and its network.': '此工位已离线，请检查其电脑和网络。',
+  'Last heard from at {time}.': '最后在线时间：{time}。',
+
+  // Documents
+  'Export CSV': '导出 CSV',
+  'Export Excel': '导出 Excel',
+  Certificate: '烧录证书',
+  Report: '工单报告',
+
   // Yield
   Period: '时间段',
   'Last 8 hours': '最近 8 小时',

@@ -1,11 +1,12 @@
 import type { JSX } from 'preact';
-import { path, post } from '../api/client.js';
+import { apiUrl, path, post } from '../api/client.js';
 import type { Unit } from '../api/types.js';
 import { may } from '../state/session.js';
 import { localTime } from '../text/format.js';
 import { t } from '../text/language.js';
 import { ConfirmButton } from '../ui/dialog.js';
 import { Card, Facts } from '../ui/display.js';
+import { DocumentLink } from '../ui/document-link.js';
 import { Field } from '../ui/form.js';
 import { JobCard } from './job-card.js';
 
@@ -51,29 +52,32 @@ export function UnitHistory({ unit, onChange }: { unit: Unit; onChange: () => vo
               .map(({ sequence, value }): [string, string] => [sequence, value]),
           ]}
         />
-        {may('engineer') && !unit.scrappedAt && (
-          <div class="actions">
-            <ConfirmButton
-              action={t('Replace the chip')}
-              consequence={t(
-                'The barcode and serial move to the new chip. With no UID, that is the next chip programmed under this barcode.',
-              )}
-              submit={rework('rebind')}
-            >
-              {reasonField()}
-              <Field label={t('New UID (optional)')}>
-                <input name="uid" />
-              </Field>
-            </ConfirmButton>
-            <ConfirmButton
-              action={t('Scrap')}
-              consequence={t('A scrapped unit is never programmed again.')}
-              submit={rework('scrap')}
-            >
-              {reasonField()}
-            </ConfirmButton>
-          </div>
-        )}
+        <div class="actions">
+          <DocumentLink href={apiUrl(path`/units/${unit.id}/certificate`)}>{t('Certificate')}</DocumentLink>
+          {may('engineer') && !unit.scrappedAt && (
+            <>
+              <ConfirmButton
+                action={t('Replace the chip')}
+                consequence={t(
+                  'The barcode and serial move to the new chip. With no UID, that is the next chip programmed under this barcode.',
+                )}
+                submit={rework('rebind')}
+              >
+                {reasonField()}
+                <Field label={t('New UID (optional)')}>
+                  <input name="uid" />
+                </Field>
+              </ConfirmButton>
+              <ConfirmButton
+                action={t('Scrap')}
+                consequence={t('A scrapped unit is never programmed again.')}
+                submit={rework('scrap')}
+              >
+                {reasonField()}
+              </ConfirmButton>
+            </>
+          )}
+        </div>
       </Card>
       {history.map(({ card }) => card)}
     </>

@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
-import { get } from '../api/client.js';
-import type { YieldReport } from '../api/types.js';
+import { apiUrl, get, path } from '../api/client.js';
+import type { WorkOrder, YieldReport } from '../api/types.js';
 import { startOfDay } from '../text/format.js';
 import { t } from '../text/language.js';
+import { DocumentLink } from '../ui/document-link.js';
 import { Choice, TextField } from '../ui/form.js';
 import { useLoad } from '../ui/use-load.js';
 
@@ -56,6 +57,14 @@ function NamedChoice({ by, filters, onChange }: Props & { by: NamedFilter }): JS
   );
 }
 
+/** An MES may put any label on a run. Only a work order that was made here has a report. */
+function ReportLink({ workOrder }: { workOrder: string }): JSX.Element | null {
+  const route = path`/work-orders/${workOrder}`;
+  const { value } = useLoad(() => get<WorkOrder>(route), [workOrder]);
+  if (value?.name !== workOrder) return null;
+  return <DocumentLink href={apiUrl(`${route}/report`)}>{t('Report')}</DocumentLink>;
+}
+
 export function FilterBar({ filters, onChange }: Props): JSX.Element {
   const periods = [...Object.keys(PERIODS), 'Other period'] as Filters['period'][];
   return (
@@ -85,6 +94,9 @@ export function FilterBar({ filters, onChange }: Props): JSX.Element {
       {(Object.keys(NAMED) as NamedFilter[]).map((by) => (
         <NamedChoice key={by} by={by} filters={filters} onChange={onChange} />
       ))}
+      <DocumentLink href={apiUrl('/jobs.csv', queryOf(filters))}>{t('Export CSV')}</DocumentLink>
+      <DocumentLink href={apiUrl('/jobs.xlsx', queryOf(filters))}>{t('Export Excel')}</DocumentLink>
+      {filters.named.workOrder && <ReportLink workOrder={filters.named.workOrder} />}
     </div>
   );
 }
