@@ -4,12 +4,15 @@ import type { Sql } from '../store/database.js';
 import { findSession } from '../store/sessions.js';
 import { findToken, ROLES, type Role, type TokenView } from '../store/tokens.js';
 import type { Api } from './context.js';
+import type { RateLimits } from './rate-limits.js';
 import { requireOwnOrigin, sessionOf } from './session-cookie.js';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
     /** The least role that may call the route. One that names none is for admins. */
     role?: Role;
+    /** Its requests are counted elsewhere, or not at all, and so not against their address. */
+    uncounted?: boolean;
   }
   interface FastifyRequest {
     caller: TokenView;
@@ -40,9 +43,38 @@ export async function findCaller(sql: Sql, request: FastifyRequest): Promise<Tok
   return findSession(sql, session);
 }
 
+/** Whoever presents this token. A wrong one counts against its address. */
+export async function signIn(
+  sql: Sql,
+  limits: RateLimits,
+  request: FastifyRequest,
+  secret: string,
+): Promise<TokenView> {
+  const token = await findToken(sql, secret);
+  await limits.countSignIn(request, secret, token);
+  if (!token) throw unknownToken();
+  return token;
+}
+
+async function requireCaller(sql: Sql, limits: RateLimits, request: FastifyRequest): Promise<TokenView> {
+  const secret = presentedToken(request);
+  if (secret !== undefined) return signIn(sql, limits, request, secret);
+  // A cookie that has expired is no guess, and its page must hear 401 to ask for a badge.
+  const caller = sessionOf(request) === undefined ? undefined : await findCaller(sql, request);
+  if (caller) return caller;
+  await limits.countStranger(request);
+  throw unknownToken(sessionOf(request) === undefined ? 'The request has no token.' : undefined);
+}
+
+/** For the routes that need no token. */
+export function countStrangers(app: Api, limits: RateLimits): void {
+  app.addHook('onRequest', async (request) => {
+    if (!request.routeOptions.config.uncounted) await limits.countStranger(request);
+  });
+}
+
 /** Guards every route of this scope, before any body is read. */
-export function requireTokens(api: Api, sql: Sql): void {
-  api.decorateRequest('caller');
+export function requireTokens(api: Api, sql: Sql, limits: RateLimits): void {
   api.addHook('onRoute', (route) => {
     const needs = `Needs the role \`${route.config?.role ?? 'admin'}\`.`;
     route.schema = {
@@ -52,8 +84,8 @@ export function requireTokens(api: Api, sql: Sql): void {
     };
   });
   api.addHook('onRequest', async (request) => {
-    const caller = await findCaller(sql, request);
-    if (!caller) throw unknownToken();
+    const caller = (request.caller = await requireCaller(sql, limits, request));
+    await limits.countCaller(request);
     const needed = request.is404 ? 'viewer' : (request.routeOptions.config.role ?? 'admin');
     if (ROLES.indexOf(caller.role) < ROLES.indexOf(needed)) {
       throw new InputError(
@@ -62,6 +94,5 @@ export function requireTokens(api: Api, sql: Sql): void {
         'Ask an admin for another token.',
       );
     }
-    request.caller = caller;
   });
 }

@@ -15,6 +15,16 @@ export const problemSchema = z
   })
   .meta({ id: 'Problem', description: 'RFC 9457. Match on `code`; `detail` names the cause and `hint` the remedy' });
 
+export class RateLimited extends InputError {
+  constructor(
+    message: string,
+    hint: string,
+    readonly retryAfterSeconds: number,
+  ) {
+    super('rate-limited', message, hint);
+  }
+}
+
 /** Every other code means a well-formed request that cannot be carried out: 422. */
 const STATUSES: Partial<Record<InputErrorCode, number>> = {
   'invalid-request': 400,
@@ -34,6 +44,7 @@ const STATUSES: Partial<Record<InputErrorCode, number>> = {
   'sequence-exhausted': 409,
   'slot-busy': 409,
   'too-large': 413,
+  'rate-limited': 429,
   unavailable: 503,
 };
 
@@ -68,6 +79,7 @@ function explain(
 export function sendProblem(error: FastifyError | InputError, request: FastifyRequest, reply: FastifyReply): void {
   const [status, code, detail, hint] = explain(error, request);
   if (status === 401) reply.header('www-authenticate', 'Bearer');
+  if (error instanceof RateLimited) reply.header('retry-after', error.retryAfterSeconds);
   reply
     .status(status)
     .type('application/problem+json')

@@ -7,7 +7,7 @@ function cookieName(request: FastifyRequest): string {
 }
 
 export function sessionCookie(request: FastifyRequest, secret: string, seconds: number): string {
-  const isHttps = request.headers.origin?.startsWith('https:');
+  const isHttps = request.protocol === 'https' || request.headers.origin?.startsWith('https:');
   return `${cookieName(request)}=${secret}; Path=/; Max-Age=${seconds}; HttpOnly; SameSite=Strict${isHttps ? '; Secure' : ''}`;
 }
 
@@ -17,11 +17,11 @@ export function sessionOf(request: FastifyRequest): string | undefined {
 
 /** SameSite lets other ports and subdomains through, so the browser's own word on the origin is checked too. */
 export function requireOwnOrigin(request: FastifyRequest): void {
-  const { origin, host, 'sec-fetch-site': site } = request.headers;
+  const { origin, 'sec-fetch-site': site } = request.headers;
   const isOwn =
     site !== undefined
       ? site === 'same-origin' || site === 'none'
-      : origin === undefined || (URL.canParse(origin) && new URL(origin).host === host);
+      : origin === undefined || (URL.canParse(origin) && new URL(origin).host === request.host);
   if (!isOwn)
     throw new InputError(
       'forbidden',

@@ -18,14 +18,22 @@ export async function startRun(
   return { run, created };
 }
 
-/** Turns a fixture's start button, and a board that appears in auto mode, into runs of the station's set-up. */
-export function answerStartRequests(context: Context, log: Logger): void {
+/**
+ * Turns a fixture's start button, and a board that appears in auto mode, into runs of the station's set-up.
+ * Every server hears each request. Its key makes one run of it, and each server tells its own clients of a refusal.
+ */
+export function answerStartRequests(context: Context, ownStation: string | undefined, log: Logger): void {
   context.events.on('start', ({ id, station, slot, automatic }: StartRequest) => {
+    // Another server may well start it, so this one has no refusal to report.
+    if (context.isStopping() && station !== ownStation) return;
+    const idempotencyKey = `start:${id}`;
     const request = runRequestSchema.parse({ station, slots: slot === null ? undefined : [{ slot }] });
     const start = async (): Promise<void> => {
+      // A server that is behind must not clear the verdicts of the very run that the press began.
+      if (await context.records.prisma.run.findUnique({ where: { idempotencyKey } })) return;
       // A press means new boards, also in the slots that it then fails to start.
       if (!automatic) await dropVerdict(context.records, station, slot);
-      await startRun(context, request, { idempotencyKey: `start:${id}`, automatic });
+      await startRun(context, request, { idempotencyKey, automatic });
     };
     start().catch((error: unknown) => {
       if (error instanceof InputError && error.code !== 'slot-busy') {

@@ -12,6 +12,7 @@ export interface SlotView extends SlotRecord {
   enabled: boolean;
   outOfUse: string | null;
   online: boolean;
+  heartbeatAt: Date | null;
   hasBoard: boolean | null;
   cycles: number;
   queued: number;
@@ -19,11 +20,20 @@ export interface SlotView extends SlotRecord {
   job: Job | null;
 }
 
+export const SLOT_STATES = ['idle', 'busy', 'offline', 'disabled', 'out-of-use'] as const;
+
+export function stateOf({ enabled, online, outOfUse, queued, job }: SlotView): (typeof SLOT_STATES)[number] {
+  if (!enabled) return 'disabled';
+  if (!online) return 'offline';
+  if (job?.state === 'running' || queued > 0) return 'busy';
+  return outOfUse === null ? 'idle' : 'out-of-use';
+}
+
 export async function listSlots(sql: Sql): Promise<SlotView[]> {
   const here = 'station = s.station AND slot = s.name';
   const slots = await sql.query<Omit<SlotView, 'job'> & { jobId: string | null }>(
     `SELECT station, name, position, link, enabled, "outOfUse", "hasBoard", cycles, "cyclesSinceService", "serviceLimit",
-       ${IS_ONLINE} AS online, recent.*,
+       ${IS_ONLINE} AS online, "heartbeatAt", recent.*,
        (SELECT count(*)::int FROM jobs WHERE ${here} AND state = 'queued') AS queued,
        coalesce(
          (SELECT id FROM jobs WHERE ${here} AND state = 'running' LIMIT 1),

@@ -3,6 +3,8 @@ import type { Logger } from 'pino';
 import { sessionConfig } from './database.js';
 
 const RECONNECT_MS = 500;
+/** An idle connection would otherwise take hours to learn that the database's machine has restarted. */
+const KEEP_ALIVE_MS = 5000;
 
 /** A connection whose session state matters, such as LISTEN or a lock. `prepare` sets it up again after every loss. */
 export class StandingConnection {
@@ -34,7 +36,10 @@ export class StandingConnection {
 
   private async connect(): Promise<void> {
     const client = (this.client = new pg.Client(
-      sessionConfig(this.config, '-c tcp_keepalives_idle=10 -c tcp_keepalives_interval=2 -c tcp_keepalives_count=3'),
+      sessionConfig(
+        { keepAliveInitialDelayMillis: KEEP_ALIVE_MS, ...this.config },
+        '-c tcp_keepalives_idle=10 -c tcp_keepalives_interval=2 -c tcp_keepalives_count=3',
+      ),
     ));
     client.on('error', (error) => this.log.debug({ err: error }, 'a standing database connection was lost'));
     try {

@@ -8,6 +8,7 @@ import { openLine } from '../demo/line/scene.js';
 import type { Scene } from '../demo/scene.js';
 import { Client } from '../support/client.js';
 import { startDaemon, type Daemon } from '../support/daemon.js';
+import { DEFAULT_RATE_LIMITS } from '../support/exposure.js';
 import { integerFrom, logLevelOption, portOption } from '../support/options.js';
 import { print } from '../support/output.js';
 import { stopRequested } from '../support/signals.js';
@@ -52,6 +53,8 @@ async function perform(scene: Scene, dataDir: string, options: Options, stopped:
     dataDir,
     host: '127.0.0.1',
     port: options.port,
+    rateLimits: DEFAULT_RATE_LIMITS,
+    metrics: 'token',
     station: scene.station,
     customParts: [],
     leaseSeconds: 15,

@@ -2,50 +2,47 @@ import path from 'node:path';
 import type { Command } from 'commander';
 import { createLogger } from '../../core/log.js';
 import { startDaemon } from '../support/daemon.js';
+import { exposureOf, renewTlsOnHangUp, withExposureOptions, type ExposureOptions } from '../support/exposure.js';
 import { readCustomParts, readStation } from '../support/files.js';
 import { localAccessFile } from '../support/local-access.js';
-import { dataDirOption, leaseOption, logLevelOption, partsOption, portOption } from '../support/options.js';
+import { dataDirOption, leaseOption, logLevelOption, partsOption } from '../support/options.js';
 import { print } from '../support/output.js';
 import { stopRequested } from '../support/signals.js';
 import { servicesFromEnvironment } from '../support/storage.js';
 
-interface Options {
+interface Options extends ExposureOptions {
   config?: string;
   parts?: string;
   dataDir: string;
-  host: string;
-  port: number;
   lease: number;
   logLevel: string;
 }
 
 export function register(program: Command): void {
-  program
-    .command('serve')
+  withExposureOptions(program.command('serve'))
     .description('run the daemon: database, API, and the slots of a station file')
     .option('--config <file>', 'the station file; without one, only the API is served')
     .addOption(dataDirOption())
-    .option('--host <address>', 'the address to listen on', '127.0.0.1')
-    .addOption(portOption())
     .addOption(partsOption())
     .addOption(leaseOption())
     .addOption(logLevelOption('info'))
-    .action(async ({ config, parts, host, port, lease, logLevel, ...options }: Options) => {
+    .action(async ({ config, parts, lease, logLevel, ...options }: Options) => {
       const station = config === undefined ? undefined : await readStation(config);
       const customParts = await readCustomParts(parts, config);
       const dataDir = path.resolve(options.dataDir);
       const log = createLogger(logLevel);
       const stopped = stopRequested();
-      const daemon = await startDaemon({
+      const starting = startDaemon({
         ...servicesFromEnvironment(),
+        ...(await exposureOf(options, log)),
         dataDir,
-        host,
-        port,
         station,
         customParts,
         leaseSeconds: lease,
         log,
       });
+      renewTlsOnHangUp(options, starting, log);
+      const daemon = await starting;
       print(`Gangflash is listening on ${daemon.url}\nAn administrator's token is in ${localAccessFile(dataDir)}`);
       await stopped;
       log.info('stopping once the running boards have finished');

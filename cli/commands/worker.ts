@@ -5,6 +5,7 @@ import { createLogger } from '../../core/log.js';
 import { requireRedis } from '../../store/doorbells.js';
 import { findEmbeddedPostgres } from '../../store/embedded/postgres.js';
 import { migrate } from '../../store/migrate.js';
+import { agreeOnQueues } from '../../store/queue-agreement.js';
 import { superviseStation } from '../../workers/slot/supervisor.js';
 import { readStation } from '../support/files.js';
 import { dataDirOption, leaseOption, logLevelOption } from '../support/options.js';
@@ -36,12 +37,14 @@ export function register(program: Command): void {
       await makeDataDir(dataDir);
       if (redisUrl) await requireRedis(redisUrl);
       await migrate(store);
+      const log = createLogger(options.logLevel);
+      await agreeOnQueues(store, log);
       const supervisor = await superviseStation({
         station,
         store,
         dataDir,
         leaseSeconds: options.lease,
-        log: createLogger(options.logLevel),
+        log,
       });
       void supervisor.ready.then(() => print(`Station ${station.station} is ready`));
       await stopped;

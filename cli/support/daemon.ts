@@ -1,31 +1,31 @@
 import type { Logger } from 'pino';
 import type { Part } from '../../core/parts/part.js';
 import type { Station } from '../../core/station.js';
-import { startServer } from '../../server/server.js';
+import { startServer, type Exposure, type RunningServer } from '../../server/server.js';
 import { openPool, type StoreAddress } from '../../store/database.js';
 import { requireRedis } from '../../store/doorbells.js';
 import { writeDurably } from '../../store/files.js';
 import { migrate } from '../../store/migrate.js';
+import { agreeOnQueues } from '../../store/queue-agreement.js';
 import { Records } from '../../store/records.js';
 import { createToken, findToken, setAdminToken } from '../../store/tokens.js';
 import { superviseStation } from '../../workers/slot/supervisor.js';
-import { localAccessFile, readLocalAccess, type LocalAccess } from './local-access.js';
+import { localAccessFile, readLocalAccess } from './local-access.js';
 import { openStorage, type ExternalServices } from './storage.js';
 
 const SERVER_CONNECTIONS = 8;
 const POOL_CLOSE_MS = 2000;
 
-export interface DaemonOptions extends ExternalServices {
+export interface DaemonOptions extends ExternalServices, Exposure {
   dataDir: string;
-  host: string;
-  port: number;
   station?: Station | undefined;
   customParts: readonly Part[];
   leaseSeconds: number;
   log: Logger;
 }
 
-export interface Daemon extends LocalAccess {
+export interface Daemon extends Pick<RunningServer, 'url' | 'renewTls'> {
+  token: string;
   store: StoreAddress;
   /** Resolves once the station's slots take jobs. */
   ready: Promise<unknown>;
@@ -51,6 +51,8 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     const { store, close } = await openStorage(dataDir, options, log);
     closers.push(close);
     await migrate(store);
+    const agreement = await agreeOnQueues(store, log);
+    closers.push(() => agreement.close());
     const records = new Records(openPool(store.database, SERVER_CONNECTIONS, log));
     closers.push(() =>
       Promise.race([records.pool.end(), new Promise((resolve) => setTimeout(resolve, POOL_CLOSE_MS))]),
@@ -65,9 +67,16 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     });
     closers.push(server.close, () => supervisor?.stop(), server.beginStop);
 
-    const access = { url: server.url, token: await localToken(records, dataDir) };
+    const access = { url: server.localUrl, token: await localToken(records, dataDir) };
     await writeDurably(localAccessFile(dataDir), `${JSON.stringify(access, null, 2)}\n`);
-    return { ...access, store, ready: supervisor?.ready ?? Promise.resolve(), stop };
+    return {
+      url: server.url,
+      renewTls: server.renewTls,
+      token: access.token,
+      store,
+      ready: supervisor?.ready ?? Promise.resolve(),
+      stop,
+    };
   } catch (error) {
     await stop();
     throw error;

@@ -1,17 +1,19 @@
 import { z } from 'zod';
 import { closeSession, openSession, SESSION_SECONDS } from '../../store/sessions.js';
-import { findToken, ROLES } from '../../store/tokens.js';
-import { unknownToken } from '../access.js';
+import { ROLES } from '../../store/tokens.js';
+import { signIn } from '../access.js';
 import type { Api, Context } from '../context.js';
+import type { RateLimits } from '../rate-limits.js';
 import { requireOwnOrigin, sessionCookie, sessionOf } from '../session-cookie.js';
 
 const tags = ['session'];
 
 /** How a browser signs in. These need no token but the one in the body. */
-export function sessionRoutes(app: Api, { records }: Context): void {
+export function sessionRoutes(app: Api, { records }: Context, limits: RateLimits): void {
   app.post(
     '/session',
     {
+      config: { uncounted: true },
       schema: {
         tags,
         summary: 'Exchange a token for a cookie',
@@ -21,8 +23,8 @@ export function sessionRoutes(app: Api, { records }: Context): void {
     },
     async (request, reply) => {
       requireOwnOrigin(request);
-      const token = await findToken(records, request.body.token);
-      if (!token) throw unknownToken();
+      const token = (request.caller = await signIn(records, limits, request, request.body.token));
+      await limits.countCaller(request);
       await closeSession(records, sessionOf(request) ?? '');
       return reply
         .header('set-cookie', sessionCookie(request, await openSession(records, token.id), SESSION_SECONDS))

@@ -3,7 +3,7 @@ import { jobSchema, PHASES } from '../../core/job.js';
 import { SLOT_WARNINGS, slotWarnings } from '../../core/slot-health.js';
 import { labelSchema } from '../../core/validation.js';
 import { pageOf } from '../../store/records.js';
-import { listSlots, type SlotView } from '../../store/slot-views.js';
+import { listSlots, SLOT_STATES, stateOf, type SlotView } from '../../store/slot-views.js';
 import { changeSlot, setupRequestSchema, setupSchema, setUpStation, type Setup } from '../../store/station-setup.js';
 import type { Api, Context } from '../context.js';
 import { nameParams, paged, pageQuery } from './common.js';
@@ -17,7 +17,7 @@ const slotSchema = z.object({
   link: z.unknown(),
   enabled: z.boolean(),
   outOfUse: z.string().nullable().describe('The reason'),
-  state: z.enum(['idle', 'busy', 'offline', 'disabled', 'out-of-use']),
+  state: z.enum(SLOT_STATES),
   present: z.boolean().nullable().describe('Whether a board is in it, where a sensor or auto mode can tell'),
   queued: z.int(),
   job: jobSchema
@@ -34,17 +34,16 @@ const stationSchema = z
   .object({
     name: z.string(),
     online: z.boolean(),
+    lastSeenAt: z.iso.datetime().nullable().describe('Its last heartbeat'),
     columns: z.int().nullable(),
     setup: setupSchema,
     slots: z.array(slotSchema),
   })
   .meta({ id: 'Station' });
 
-function stateOf({ enabled, online, outOfUse, queued, job }: SlotView): z.output<typeof slotSchema>['state'] {
-  if (!enabled) return 'disabled';
-  if (!online) return 'offline';
-  if (job?.state === 'running' || queued > 0) return 'busy';
-  return outOfUse === null ? 'idle' : 'out-of-use';
+function lastSeen(station: string, slots: SlotView[]): string | null {
+  const beats = slots.flatMap((slot) => (slot.station === station && slot.heartbeatAt?.toISOString()) || []);
+  return beats.sort().at(-1) ?? null;
 }
 
 export function stationRoutes(api: Api, { records, events }: Context): void {
@@ -86,6 +85,7 @@ export function stationRoutes(api: Api, { records, events }: Context): void {
           name,
           columns,
           online: slots.some((slot) => slot.station === name && slot.online),
+          lastSeenAt: lastSeen(name, slots),
           setup: { recipe, workOrder, mode: mode as Setup['mode'] },
           slots: slotsOf(name, slots),
         }),

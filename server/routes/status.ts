@@ -32,6 +32,7 @@ export function statusRoutes(app: Api, context: Context, ownStation: string | un
     '/healthz',
     {
       logLevel: 'warn',
+      config: { uncounted: true },
       schema: {
         tags,
         summary: 'The process is alive',
@@ -45,6 +46,7 @@ export function statusRoutes(app: Api, context: Context, ownStation: string | un
     '/readyz',
     {
       logLevel: 'warn',
+      config: { uncounted: true },
       schema: { tags, summary: 'A run would start now', response: { 200: z.object({ status: z.literal('ready') }) } },
     },
     async () => {
