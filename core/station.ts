@@ -27,6 +27,7 @@ export const stationSchema = z
       .max(LIMITS.slotsPerStation, `a station has at most ${LIMITS.slotsPerStation} slots`),
   })
   .superRefine(({ slots }, context) => {
+    if (slots.length > LIMITS.slotsPerStation) return;
     slots.forEach((slot, i) => {
       const earlier = slots.slice(0, i);
       const complain = (path: string[], message: string): void =>

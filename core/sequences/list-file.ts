@@ -6,11 +6,21 @@ import iconv from 'iconv-lite';
 import { InputError, messageOf } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { decodeText, markedEncoding } from '../text.js';
-import { invalidList, listOfSheet, tooManyRows, type List, type ListOptions, type SheetRow } from './list.js';
+import {
+  findHeader,
+  invalidList,
+  listOfSheet,
+  tooManyRows,
+  type List,
+  type ListOptions,
+  type SheetRow,
+} from './list.js';
 
 const SEPARATORS = [';', '\t', ',', '|'];
 /** Room for titles and a header on top of the rows that count. */
 const MOST_SHEET_ROWS = LIMITS.listRows + 100;
+const TOP_ROWS = 200;
+const LONGEST_LINE = 1024 * 1024;
 const MOST_UNPACKED_BYTES = 500 * 1024 * 1024;
 
 export interface ListFileOptions extends ListOptions {
@@ -29,7 +39,7 @@ export function parseListFile(file: Buffer, options: ListFileOptions = {}): List
   if (encoding !== undefined && !iconv.encodingExists(encoding))
     throw invalidList(`"${encoding as string}" is not a known encoding.`, 'Try windows-1252, gbk or shift_jis.');
   const unicode = markedEncoding(file) !== undefined || isUtf8(file);
-  const sheet = csvRows(decodeText(file, unicode ? 'utf-8' : (encoding ?? 'windows-1252')));
+  const sheet = csvRows(decodeText(file, unicode ? 'utf-8' : (encoding ?? 'windows-1252')), options);
   const list = listOfSheet(sheet, options);
   // A wrong guess at the code page may garble a title, but must never reach a chip.
   const guessed =
@@ -103,10 +113,31 @@ function guessSeparator(text: string): string {
     : SEPARATORS[scores.indexOf(Math.min(...scores))]!;
 }
 
-function csvRows(text: string): SheetRow[] {
-  const declared = /^"?sep=(.)"?\n/i.exec(text);
-  if (countLines(text) > MOST_SHEET_ROWS) throw tooManyRows();
-  return splitCsv(text.slice(declared?.[0].length ?? 0), declared?.[1] ?? guessSeparator(text), Infinity);
+function csvRows(whole: string, options: ListOptions): SheetRow[] {
+  const declared = /^"?sep=(.)"?\n/i.exec(whole);
+  const text = whole.slice(declared?.[0].length ?? 0);
+  const lines = countLines(text);
+  if (lines > MOST_SHEET_ROWS) throw tooManyRows();
+  refuseEndlessRow(text);
+  const separator = declared?.[1] ?? guessSeparator(text);
+  // Without quotes a line is a row, so the top of the file settles a close count.
+  const isClose = lines > LIMITS.listRows && !text.includes('"');
+  if (isClose && lines - findHeader(splitCsv(text, separator, TOP_ROWS), options) - 1 > LIMITS.listRows)
+    throw tooManyRows();
+  return splitCsv(text, separator, Infinity);
+}
+
+function refuseEndlessRow(text: string): void {
+  for (let start = 0, end; start < text.length; start = end + 1) {
+    end = text.indexOf('\n', start);
+    if (end < 0) end = text.length;
+    if (end - start > LONGEST_LINE)
+      throw new InputError(
+        'too-large',
+        'A row of the list is over the limit of 1 MiB.',
+        'Give each unit a row of its own.',
+      );
+  }
 }
 
 function countLines(text: string): number {

@@ -62,7 +62,10 @@ const filled = ({ cells }: SheetRow): number => cells.filter(Boolean).length;
 const sameName = (a: string, b: string): boolean => a.toLowerCase() === b.trim().toLowerCase();
 
 /** Titles above the header are mostly narrower than the table; where not, the header is the last words before values. */
-function findHeader(rows: readonly SheetRow[], { key, secret = [], shared = [], headerRow }: ListOptions): number {
+export function findHeader(
+  rows: readonly SheetRow[],
+  { key, secret = [], shared = [], headerRow }: ListOptions,
+): number {
   if (headerRow !== undefined) return rows.findIndex(({ number }) => number === headerRow);
   const top = rows.slice(0, 50);
   const named = [...(key === undefined ? [] : [key]), ...secret, ...shared];
@@ -92,7 +95,8 @@ function columnsOf(header: SheetRow, places: number[], options: ListOptions): Li
       'Add a header row, or name the header with `headerRow`.',
     );
   }
-  const twice = names.find((name, i) => names.slice(0, i).some((earlier) => sameName(earlier, name)));
+  const seen = new Set<string>();
+  const twice = names.find((name) => seen.size === seen.add(name.toLowerCase()).size);
   if (twice !== undefined) throw invalidList(`Two columns are named "${twice}".`, 'Rename one of them.');
   if (names.some((name) => /\p{Cc}/u.test(name)))
     throw invalidList(`Row ${header.number} holds a control character.`, 'Keep each column name on one line.');

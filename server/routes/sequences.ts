@@ -11,7 +11,7 @@ import {
 } from '../../store/sequences.js';
 import { acceptFiles, FILE_BODY, FILE_ROUTE, uploadedFile } from '../bodies.js';
 import type { Api, Context } from '../context.js';
-import { readListInThread } from '../list-thread.js';
+import { readListApart } from '../list-reader.js';
 import { nameParams, numberedPageQuery, paged, pageQuery } from './common.js';
 
 const tags = ['sequences'];
@@ -87,7 +87,7 @@ export function sequenceRoutes(api: Api, { records }: Context): void {
       { ...FILE_ROUTE, config: { role: 'engineer' }, schema },
       async (request, reply) => {
         const { name, ...options } = request.query;
-        const list = await readListInThread((await uploadedFile(request)).file, options);
+        const list = await readListApart((await uploadedFile(request)).file, options);
         return reply.status(201).send(await createList(records, name, list, request.caller.name));
       },
     );
