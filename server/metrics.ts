@@ -2,6 +2,7 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import { JOB_ERROR_STATES } from '../core/errors.js';
 import type { Job } from '../core/job.js';
 import { VERSION } from '../core/version.js';
+import { destinationHealth } from '../store/destinations.js';
 import { journalHead } from '../store/journal.js';
 import { listSlots, SLOT_STATES, stateOf } from '../store/slot-views.js';
 import type { Api, Context } from './context.js';
@@ -84,10 +85,22 @@ export function collectMetrics(app: Api, context: Context): () => Promise<string
   const running = gauge('jobs_running', 'Jobs in progress', 'station');
   const head = gauge('journal_head', "The seq of the journal's last entry");
   const queuesUp = gauge('queues_up', 'Whether this server reaches the queues');
+  const ofDestination = (name: string, help: string): Gauge =>
+    gauge(`destination_${name}`, help, 'destination', 'kind');
+  const lag = ofDestination('lag_entries', 'Journal entries that a destination has yet to get past');
+  const lagSeconds = ofDestination('lag_seconds', 'The age of the oldest of them');
+  const failing = ofDestination('failing', 'Whether its last delivery failed');
+  const paused = ofDestination('paused', 'Whether it is paused');
 
   return async () => {
-    const [slots, seq] = await Promise.all([listSlots(context.records), journalHead(context.records)]);
-    for (const ofStations of [online, slotStates, slotsOnline, queued, running]) ofStations.reset();
+    const { records } = context;
+    const [slots, seq, destinations] = await Promise.all([
+      listSlots(records),
+      journalHead(records),
+      destinationHealth(records),
+    ]);
+    for (const labelled of [online, slotStates, slotsOnline, queued, running, lag, lagSeconds, failing, paused])
+      labelled.reset();
     for (const station of new Set(slots.map((slot) => slot.station))) {
       introduce(station);
       online.set({ station }, 0);
@@ -100,6 +113,13 @@ export function collectMetrics(app: Api, context: Context): () => Promise<string
       slotsOnline.inc({ station }, Number(slot.online));
       queued.inc({ station }, slot.queued);
       running.inc({ station }, Number(slot.job?.state === 'running'));
+    }
+    for (const health of destinations) {
+      const labels = { destination: health.id, kind: health.kind };
+      lag.set(labels, health.lag);
+      lagSeconds.set(labels, health.lagSeconds);
+      failing.set(labels, Number(health.failing));
+      paused.set(labels, Number(health.paused));
     }
     head.set(seq);
     queuesUp.set(Number(context.doorbells.isUp));

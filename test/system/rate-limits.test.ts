@@ -1,6 +1,7 @@
 import { beforeAll, expect, it } from 'vitest';
 import { startServer } from '../support/factory.js';
 import { ADMIN } from '../support/line.js';
+import { eventually, freePort } from '../support/processes.js';
 
 const [REQUESTS, GUESSES] = [40, 5];
 let server;
@@ -96,6 +97,17 @@ it('opens /metrics when told to, and makes no label of what a client wrote', asy
   expect(text).not.toContain('chosen-by-client');
   const [{ seq }] = await server.sql('SELECT max(seq) AS seq FROM journal');
   expect(text).toContain(`\ngangflash_journal_head ${seq}\n`);
+});
+
+it('shows the lag of a destination that is down, until it is removed', async () => {
+  const { id } = await server.post('/webhooks', { url: `http://127.0.0.1:${await freePort()}/` });
+  await newToken();
+  let scrapes = 0;
+  const scrape = async () => (await from(`198.51.100.${++scrapes % 250}`, '/metrics')).text;
+  await eventually(async () => expect(await scrape()).toContain(`failing{destination="${id}",kind="webhook"} 1\n`));
+  expect(await scrape()).toMatch(/^gangflash_destination_lag_entries{.*} [1-9]/m);
+  await server.succeed('DELETE', `/webhooks/${id}`);
+  expect(await scrape()).not.toContain(`destination="${id}"`);
 });
 
 it('outlives a SIGHUP with no certificate to read', async () => {
