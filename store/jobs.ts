@@ -3,9 +3,10 @@ import { InputError } from '../core/errors.js';
 import { JOB_STATES, type Job, type TraceLine } from '../core/job.js';
 import { barcodeSchema } from '../core/run.js';
 import { labelSchema } from '../core/validation.js';
+import type { Sql } from './database.js';
 import { Prisma } from './generated/client.js';
 import type { JobModel } from './generated/models.js';
-import { toJob } from './job-row.js';
+import { toJob, type JobRow } from './job-row.js';
 import { pageOf, type Paged, type PageRequest, type Records } from './records.js';
 
 const timeSchema = z
@@ -76,6 +77,46 @@ export async function listJobs(
     JobModel[]
   >`SELECT * FROM jobs j WHERE ${jobCondition(filter)} ${rest} ORDER BY j.number ${direction} LIMIT ${limit + 1}`;
   return pageOf(rows, limit, (row) => row.number, toJob);
+}
+
+/** The jobs numbered above `after`, up to and including `last`. */
+export interface JobRange {
+  after: number;
+  last: number;
+}
+
+export function inRange({ after, last }: JobRange): Prisma.Sql {
+  return Prisma.sql`j.number > ${BigInt(after)} AND j.number <= ${BigInt(last)}`;
+}
+
+export async function lastJobNumber(sql: Sql): Promise<number> {
+  const [row] = await sql.query<{ last: number }>('SELECT coalesce(max(number), 0)::float8 AS last FROM jobs');
+  return row!.last;
+}
+
+/** Planned afresh for its values, and through the driver itself, which reads rows faster than Prisma. */
+export async function selectJobs<More = object>(
+  { pool }: Records,
+  { text, values }: Prisma.Sql,
+): Promise<(JobRow & More & { number: string })[]> {
+  return (await pool.query(text, values)).rows as (JobRow & More & { number: string })[];
+}
+
+export async function jobsInRange(
+  records: Records,
+  filter: JobFilter,
+  range: JobRange,
+  limit: number,
+): Promise<Paged<Job>> {
+  const rows = await selectJobs(
+    records,
+    Prisma.sql`SELECT * FROM jobs j WHERE ${inRange(range)} AND ${jobCondition(filter)} ORDER BY j.number LIMIT ${limit + 1}`,
+  );
+  return pageOf(rows, limit, (row) => row.number, toJob);
+}
+
+export async function hasUnfinishedJobs(sql: Sql): Promise<boolean> {
+  return (await sql.query(`SELECT FROM jobs WHERE state IN ('queued', 'running') ORDER BY station LIMIT 1`)).length > 0;
 }
 
 export async function getJob({ prisma }: Records, id: string): Promise<Job> {

@@ -5,6 +5,14 @@ import type { Sql } from './database.js';
 export const JOURNAL_CHANNEL = 'gangflash_journal';
 export const GENESIS_HASH = '0'.repeat(64);
 
+/** The job of a `job.finished` or `job.amended` entry, written as the index `journal_results` has it. */
+export const JOB_OF_ENTRY = `split_part(data, '"', 4)`;
+
+export interface ChainHead {
+  seq: number;
+  hash: string;
+}
+
 /** An entry as stored: `data` is the JSON text that was hashed. */
 export interface StoredEntry {
   seq: number;
@@ -29,6 +37,11 @@ export function readJournal(sql: Sql, after: number, limit: number): Promise<Sto
 export async function journalHead(sql: Sql): Promise<number> {
   const [row] = await sql.query<{ seq: number }>('SELECT coalesce(max(seq), 0)::float8 AS seq FROM journal');
   return row!.seq;
+}
+
+export async function chainHead(sql: Sql): Promise<ChainHead> {
+  const [head] = await sql.query<ChainHead>('SELECT j.seq::float8, hash FROM journal j ORDER BY j.seq DESC LIMIT 1');
+  return head ?? { seq: 0, hash: GENESIS_HASH };
 }
 
 /** The same formula as the database's trigger, worked out apart from it. */

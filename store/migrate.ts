@@ -9,7 +9,7 @@ import type { StoreAddress } from './database.js';
 
 /** The lock and the ledger are Prisma's own, so its tools agree with what is done here without its native engine. */
 const PRISMA_LOCK = 72707369;
-const LEDGER = `CREATE TABLE IF NOT EXISTS _prisma_migrations (
+export const MIGRATION_LEDGER = `CREATE TABLE IF NOT EXISTS _prisma_migrations (
   id varchar(36) PRIMARY KEY, checksum varchar(64) NOT NULL, finished_at timestamptz, migration_name varchar(255) NOT NULL,
   logs text, rolled_back_at timestamptz, started_at timestamptz NOT NULL DEFAULT now(), applied_steps_count integer NOT NULL DEFAULT 0)`;
 
@@ -35,17 +35,30 @@ export async function connectOrExplain(config: pg.ClientConfig): Promise<pg.Clie
   }
 }
 
+/** Held until the connection ends. */
+export async function lockMigrations(client: pg.Client): Promise<void> {
+  await client.query('SELECT pg_advisory_lock($1)', [PRISMA_LOCK]);
+}
+
+export async function knownMigrations(): Promise<string[]> {
+  return (await readdir(FOLDER)).filter((name) => /^\d/.test(name)).sort();
+}
+
+export async function appliedMigrations(client: pg.Client): Promise<string[]> {
+  const { rows } = await client.query<{ name: string }>(
+    'SELECT migration_name AS name FROM _prisma_migrations WHERE finished_at IS NOT NULL ORDER BY 1',
+  );
+  return rows.map(({ name }) => name);
+}
+
 /** Brings the database to this version's schema. Any number of processes may do so at once. */
 export async function migrate({ database, redisUrl }: StoreAddress): Promise<void> {
   const client = await connectOrExplain(database);
   try {
-    await client.query('SELECT pg_advisory_lock($1)', [PRISMA_LOCK]);
-    await client.query(LEDGER);
-    const { rows } = await client.query<{ name: string }>(
-      'SELECT migration_name AS name FROM _prisma_migrations WHERE finished_at IS NOT NULL',
-    );
-    const applied = rows.map(({ name }) => name);
-    const known = (await readdir(FOLDER)).filter((name) => /^\d/.test(name)).sort();
+    await lockMigrations(client);
+    await client.query(MIGRATION_LEDGER);
+    const applied = await appliedMigrations(client);
+    const known = await knownMigrations();
     const foreign = applied.find((name) => !known.includes(name));
     if (foreign) {
       throw new InputError(
@@ -54,22 +67,25 @@ export async function migrate({ database, redisUrl }: StoreAddress): Promise<voi
         'Upgrade Gangflash on this machine.',
       );
     }
-    for (const name of known.filter((candidate) => !applied.includes(candidate))) await apply(client, name);
+    for (const name of known.filter((candidate) => !applied.includes(candidate))) {
+      await client.query('BEGIN');
+      await applyMigration(client, name);
+      await client.query('COMMIT');
+    }
     if (!redisUrl) await runMigrations(client);
   } finally {
     await client.end();
   }
 }
 
-async function apply(client: pg.Client, name: string): Promise<void> {
+/** Within the caller's transaction. */
+export async function applyMigration(client: pg.Client, name: string): Promise<void> {
   const script = await readFile(path.join(FOLDER, name, 'migration.sql'));
-  await client.query('BEGIN');
   await client.query(script.toString());
   await client.query(
     'INSERT INTO _prisma_migrations (id, checksum, migration_name, finished_at, applied_steps_count) VALUES ($1, $2, $3, now(), 1)',
     [randomUUID(), createHash('sha256').update(script).digest('hex'), name],
   );
-  await client.query('COMMIT');
 }
 
 /** Too few connections would not fail, but hang. */

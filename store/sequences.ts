@@ -130,14 +130,21 @@ const VALUE_STATE = `CASE WHEN (
   SELECT state FROM jobs WHERE "unitId" = a."unitId" AND a.sequence = ANY(sequences) AND attempt IS NOT NULL
   ORDER BY number DESC LIMIT 1) = 'passed' THEN 'passed' ELSE 'held' END`;
 
+/** Only a unit with a job that has not passed can hold a value, and those are few. */
+const HELD = `(
+  SELECT a.* FROM (
+    SELECT DISTINCT "unitId" FROM jobs WHERE attempt IS NOT NULL AND state <> 'passed' AND $1 = ANY(sequences)) doubtful,
+  LATERAL (SELECT * FROM allocations a WHERE a."unitId" = doubtful."unitId" OFFSET 0) a
+  WHERE a.sequence = $1 AND ${VALUE_STATE} = 'held')`;
+
 /** Accounts for every value of a sequence. */
 export async function sequenceUsage(sql: Sql, name: string): Promise<SequenceUsage> {
   const [usage] = await sql.query<SequenceUsage>(
-    `SELECT (last + 1 - first)::float8 AS total, passed::float8, held::float8,
-            (next - first - passed - held)::float8 AS skipped, (last + 1 - next)::float8 AS free
-     FROM sequences, (
-       SELECT count(*) FILTER (WHERE state = 'passed') AS passed, count(*) FILTER (WHERE state = 'held') AS held
-       FROM (SELECT ${VALUE_STATE} AS state FROM allocations a WHERE sequence = $1 OFFSET 0) states) counts
+    `WITH counts AS MATERIALIZED (
+       SELECT (SELECT count(*) FROM allocations WHERE sequence = $1) AS given, (SELECT count(*) FROM ${HELD} a) AS held)
+     SELECT (last + 1 - first)::float8 AS total, (given - held)::float8 AS passed, held::float8,
+            (next - first - given)::float8 AS skipped, (last + 1 - next)::float8 AS free
+     FROM sequences, counts
      WHERE name = $1`,
     [name],
   );
@@ -152,7 +159,8 @@ export async function listValueUses(
 ): Promise<Paged<ValueUse>> {
   const rows = await sql.query<Omit<ValueUse, 'at'> & { at: Date }>(
     `SELECT a.position::float8, value, ${VALUE_STATE} AS state, "unitId" AS unit, "jobId" AS job, "createdAt" AS at
-     FROM allocations a WHERE sequence = $1 AND a.position > $2 AND ($3::text IS NULL OR ${VALUE_STATE} = $3)
+     FROM ${state === 'held' ? HELD : 'allocations'} a
+     WHERE sequence = $1 AND a.position > $2 AND ($3::text IS NULL OR ${VALUE_STATE} = $3)
      ORDER BY a.position LIMIT $4`,
     [name, after ?? -1, state, limit + 1],
   );

@@ -7,7 +7,10 @@ import { journalChange, pageOf, type Paged, type PageRequest, type Records } fro
 
 const DAY_MS = 86_400_000;
 
-/** Both counts come from one snapshot, so a job that is just finishing is in exactly one of them. */
+/**
+ * Both counts come from one snapshot, so a job that is just finishing is in exactly one of them. The condition on
+ * units that looks needless is that of the index `units_reworked`.
+ */
 const WITH_COUNTS = `
   SELECT w.*,
     (SELECT count(*)::int FROM jobs WHERE "workOrder" = w.name AND state IN ('queued', 'running')) AS "inProgress",
@@ -15,7 +18,8 @@ const WITH_COUNTS = `
        SELECT DISTINCT ON ("unitId") "unitId", state, "createdAt" FROM jobs
        WHERE "workOrder" = w.name AND attempt IS NOT NULL ORDER BY "unitId", number DESC
      ) latest WHERE state = 'passed' AND NOT EXISTS (
-       SELECT FROM units WHERE id = "unitId" AND ("scrappedAt" IS NOT NULL OR "reboundAt" > latest."createdAt"))) AS good
+       SELECT FROM units WHERE id = "unitId" AND ("scrappedAt" IS NOT NULL OR "reboundAt" IS NOT NULL)
+         AND ("scrappedAt" IS NOT NULL OR "reboundAt" > latest."createdAt"))) AS good
   FROM work_orders w`;
 
 type Row = WorkOrderModel & { inProgress: number; good: number };

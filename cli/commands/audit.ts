@@ -1,52 +1,119 @@
-import { existsSync } from 'node:fs';
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import path from 'node:path';
 import type { Command } from 'commander';
-import { InputError } from '../../core/errors.js';
-import { createLogger } from '../../core/log.js';
-import { verifyRecords, type AuditReport } from '../../store/audit.js';
-import { findEmbeddedPostgres } from '../../store/embedded/postgres.js';
-import { connectOrExplain } from '../../store/migrate.js';
+import { checkpointSchema, type Checkpoint } from '../../core/checkpoint.js';
+import { InputError, messageOf } from '../../core/errors.js';
+import { parseInput } from '../../core/validation.js';
+import { verifyRecords, type AuditReport, type Evidence } from '../../store/audit.js';
+import { verifyBundle } from '../../store/bundle.js';
+import { MOST_PROBLEMS } from '../../store/checks/problems.js';
+import { sqlOf } from '../../store/snapshot.js';
+import { Client, withClientOptions, type ClientOptions } from '../support/client.js';
+import { fileError, readDocument, readUserFile } from '../support/files.js';
 import { dataDirOption, jsonOption } from '../support/options.js';
-import { show, type JsonOption } from '../support/output.js';
-import { openStorage, servicesFromEnvironment } from '../support/storage.js';
+import { forceOption, requireRoomFor, saveWhole } from '../support/output-file.js';
+import { printJson, show, type JsonOption } from '../support/output.js';
+import { readRecords } from '../support/stored-records.js';
 
-/** On a running daemon's database if there is one; otherwise the embedded one is started for the purpose. */
-async function audit(dataDir: string): Promise<AuditReport> {
-  const { databaseUrl } = servicesFromEnvironment();
-  if (!databaseUrl && !existsSync(path.join(dataDir, 'postgres')))
-    throw new InputError(
-      'not-found',
-      `There are no records in ${dataDir}.`,
-      "Name the daemon's --data-dir, or set DATABASE_URL.",
-    );
-  const running = databaseUrl ? { connectionString: databaseUrl } : await findEmbeddedPostgres(dataDir);
-  const storage = running ? undefined : await openStorage(dataDir, {}, createLogger('error'));
+interface VerifyOptions extends JsonOption {
+  dataDir: string;
+  bundle?: string;
+  checkpoint?: string[];
+  publicKey?: string[];
+}
+
+async function readPublicKey(file: string): Promise<KeyObject> {
+  const pem = await readUserFile(file);
   try {
-    const client = await connectOrExplain(running ?? storage!.store.database);
-    await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
-    return await verifyRecords({
-      query: async <Row>(text: string, values?: unknown[]) => (await client.query(text, values)).rows as Row[],
-    }).finally(() => client.end());
-  } finally {
-    await storage?.close();
+    const key = createPublicKey(pem);
+    if (key.asymmetricKeyType === 'ed25519') return key;
+  } catch {
+    // OpenSSL's own words would not help.
   }
+  throw new InputError('invalid-request', `${file} is not an Ed25519 key in PEM.`, '`gangflash audit key` prints one.');
+}
+
+async function readEvidence({ bundle, checkpoint = [], publicKey = [] }: VerifyOptions): Promise<Evidence> {
+  if (publicKey.length > 0 && checkpoint.length === 0 && bundle === undefined)
+    throw new InputError(
+      'invalid-request',
+      'There is nothing signed for --public-key to check.',
+      'Add --checkpoint or --bundle.',
+    );
+  const checkpoints: Checkpoint[] = [];
+  for (const file of checkpoint)
+    checkpoints.push(
+      parseInput(checkpointSchema, await readDocument(file, 'invalid-request'), 'invalid-request', file),
+    );
+  return { checkpoints, publicKeys: await Promise.all(publicKey.map(readPublicKey)) };
+}
+
+async function verify(options: VerifyOptions): Promise<AuditReport> {
+  const { bundle, dataDir } = options;
+  const evidence = await readEvidence(options);
+  if (bundle === undefined)
+    return readRecords(path.resolve(dataDir), (client) => verifyRecords(sqlOf(client), evidence));
+  return verifyBundle(createReadStream(bundle), evidence).catch((error: NodeJS.ErrnoException) => {
+    if (error instanceof InputError) throw error;
+    if (error.syscall) throw fileError('read', bundle, error);
+    throw new InputError(
+      'invalid-archive',
+      `${bundle}: ${messageOf(error)}.`,
+      'Name a file from `gangflash audit export`.',
+    );
+  });
+}
+
+function describeReport({ ok, entries, jobs, head, signed, problems }: AuditReport): string {
+  if (!ok)
+    return [...problems, ...(problems.length < MOST_PROBLEMS ? [] : ['There may be more: the check stops here.'])].join(
+      '\n',
+    );
+  const lines = [
+    `${entries} journal entries and ${jobs} jobs are intact.`,
+    `Entry ${head.seq} has the hash ${head.hash}`,
+  ];
+  if (signed) lines.push(`Entries up to ${signed.seq} are as they were signed at ${signed.at}.`);
+  if (signed?.keyPinned === false) lines.push('Who signed them was not checked: name the key with --public-key.');
+  return lines.join('\n');
 }
 
 export function register(program: Command): void {
-  program
-    .command('audit')
-    .description('check the records')
+  const audit = program.command('audit').description('check, sign and hand over the records');
+
+  audit
     .command('verify')
-    .description("check the journal's hash chain, and every finished job against it")
+    .description("check the journal's hash chain, and the records against it")
+    .option('--checkpoint <files...>', 'kept from earlier; they expose a rewritten or shortened journal')
+    .option('--public-key <files...>', 'accept only what these keys signed')
+    .option('--bundle <file>', 'check a file from `audit export`, with no database')
     .addOption(dataDirOption())
     .addOption(jsonOption())
-    .action(async (options: JsonOption & { dataDir: string }) => {
-      const report = await audit(path.resolve(options.dataDir));
-      show(options, report, ({ ok, entries, jobs, head, problems }) =>
-        ok
-          ? `${entries} journal entries and ${jobs} jobs are intact.\nEntry ${head.seq} has the hash ${head.hash}`
-          : problems.join('\n'),
-      );
+    .action(async (options: VerifyOptions) => {
+      const report = await verify(options);
+      show(options, report, describeReport);
       process.exitCode = report.ok ? 0 : 1;
+    });
+
+  withClientOptions(audit.command('key'))
+    .description('print the public key of the checkpoints, for an auditor to keep')
+    .action(async (options: ClientOptions) => {
+      const key = await (await Client.open(options)).get<{ publicKey: string }>('audit/key');
+      show(options, key, ({ publicKey }) => publicKey.trimEnd());
+    });
+
+  withClientOptions(audit.command('checkpoint'))
+    .description("print a signed statement of the journal's last entry, to be kept elsewhere")
+    .action(async (options: ClientOptions) => printJson(await (await Client.open(options)).get('audit/checkpoint')));
+
+  withClientOptions(audit.command('export'))
+    .description('write the whole journal, signed, to a file that verifies with no database')
+    .argument('<file>')
+    .addOption(forceOption())
+    .action(async (file: string, options: ClientOptions & { force?: boolean }) => {
+      await requireRoomFor(file, options.force);
+      const bytes = await saveWhole(file, await (await Client.open(options)).download('audit/bundle'));
+      show(options, { file, bytes }, () => `Wrote ${file}, ${bytes} bytes.`);
     });
 }

@@ -2,12 +2,14 @@ import type { Command } from 'commander';
 import type { UnitView } from '../../store/units.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
 import { describeVerdict, show, table } from '../support/output.js';
+import { register as registerRecall } from './recall.js';
 
-function describeUnit({ serial, uid, barcode, values, jobs }: UnitView): string {
+function describeUnit({ serial, uid, barcode, status, values, jobs, rework, amendments }: UnitView): string {
   const facts = [
     `Serial:  ${serial ?? '-'}`,
     `UID:     ${uid ?? '-'}`,
     `Barcode: ${barcode ?? '-'}`,
+    `Status:  ${status}`,
     ...values.filter(({ value }) => value !== serial).map(({ sequence, value }) => `${sequence}: ${value}`),
   ];
   const rows = jobs.map((job) => [
@@ -21,7 +23,11 @@ function describeUnit({ serial, uid, barcode, values, jobs }: UnitView): string 
     job.workOrder,
     job.operator,
   ]);
-  return `${facts.join('\n')}\n\n${table(['Time', 'Operation', 'Attempt', 'Result', 'Recipe', 'CRC-32', 'Slot', 'Work order', 'Operator'], rows)}`;
+  const notes = [
+    ...rework.map(({ at, action, reason, by }) => `${at}  ${action} by ${by}: ${reason}`),
+    ...amendments.map((late) => `${late.at}  a result for job ${late.job} came too late: ${describeVerdict(late)}`),
+  ].sort();
+  return `${facts.join('\n')}\n\n${table(['Time', 'Operation', 'Attempt', 'Result', 'Recipe', 'CRC-32', 'Slot', 'Work order', 'Operator'], rows)}${notes.length > 0 ? `\n\n${notes.join('\n')}` : ''}`;
 }
 
 export function register(program: Command): void {
@@ -31,4 +37,5 @@ export function register(program: Command): void {
     .action(async (key: string, options: ClientOptions) =>
       show(options, await (await Client.open(options)).get<UnitView>(route('units', key)), describeUnit),
     );
+  registerRecall(program);
 }

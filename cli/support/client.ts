@@ -88,6 +88,30 @@ export class Client {
     });
   }
 
+  /** By node:http, since fetch gives up on a pause of five minutes. It throws unless the file came whole. */
+  async download(path: string, query?: Query): Promise<AsyncIterable<Buffer>> {
+    const url = this.address(path, query);
+    const response = await this.answerOf<http.IncomingMessage>(async () => {
+      const headers = { authorization: `Bearer ${this.token}` };
+      const request = (url.protocol === 'https:' ? https : http).get(url, { headers });
+      // A later failure is reported by the response.
+      request.on('error', () => undefined);
+      const [answer] = (await once(request, 'response')) as [http.IncomingMessage];
+      return answer.statusCode === 200 ? { ok: true, answer } : { ok: false, answer: await json(answer) };
+    });
+    return (async function* () {
+      try {
+        yield* response as AsyncIterable<Buffer>;
+      } catch {
+        throw new InputError(
+          'unavailable',
+          'The daemon broke off before the end of the file.',
+          'Try again. If it recurs, see its log.',
+        );
+      }
+    })();
+  }
+
   async getAll<T>(path: string, query: Query = {}): Promise<T[]> {
     const items: T[] = [];
     for (let after: string | null | undefined; after !== null;) {

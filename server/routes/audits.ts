@@ -1,1 +1,107 @@
-export function auditRoutes(): void {}
+import type { KeyObject } from 'node:crypto';
+import path from 'node:path';
+import { z } from 'zod';
+import { checkpointSchema, publicPem, signCheckpoint, type Checkpoint } from '../../core/checkpoint.js';
+import { labelSchema } from '../../core/validation.js';
+import { bundleHead } from '../../store/bundle.js';
+import { chainHead, readJournal, type StoredEntry } from '../../store/journal.js';
+import { skipTo } from '../../store/sequence-skips.js';
+import { getSequence } from '../../store/sequences.js';
+import { openSigningKey } from '../../store/signing-key.js';
+import type { Api, Context } from '../context.js';
+import { attachment, fileResponse, STREAMED } from '../exports/routes.js';
+import { sendRows } from '../exports/stream.js';
+import { jsonLinesEncoder } from '../exports/text.js';
+import { nameParams } from './common.js';
+
+const tags = ['audits'];
+const ENTRIES_A_STEP = 500;
+
+export function auditRoutes(api: Api, { records, uploadFolder }: Context): void {
+  let opened: Promise<KeyObject> | undefined;
+  const signingKey = (): Promise<KeyObject> =>
+    (opened ??= openSigningKey(path.dirname(uploadFolder)).catch((error: unknown) => {
+      opened = undefined;
+      throw error;
+    }));
+  const checkpoint = async (): Promise<Checkpoint> => signCheckpoint(await chainHead(records), await signingKey());
+
+  // Made at once, so that the first backup holds it. The line can run without it.
+  api.addHook('onReady', async () => {
+    await signingKey().catch((error: unknown) => api.log.error({ err: error }, 'checkpoints cannot be signed'));
+  });
+
+  api.get(
+    '/audit/key',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        tags,
+        summary: "The public key of this server's checkpoints",
+        response: { 200: z.object({ publicKey: z.string().describe('Ed25519, as PEM') }) },
+      },
+    },
+    async () => ({ publicKey: publicPem(await signingKey()) }),
+  );
+
+  api.get(
+    '/audit/checkpoint',
+    {
+      config: { role: 'viewer' },
+      schema: { tags, summary: "Sign the journal's last entry", response: { 200: checkpointSchema } },
+    },
+    checkpoint,
+  );
+
+  api.get(
+    '/audit/bundle',
+    {
+      ...STREAMED,
+      schema: {
+        tags,
+        summary: 'The whole journal, signed, to be verified with no database',
+        response: fileResponse('application/x-ndjson', 'A checkpoint, and every entry up to it'),
+      },
+    },
+    async (_request, reply) => {
+      const signed = await checkpoint();
+      let after = 0;
+      const source = async (): Promise<StoredEntry[] | undefined> => {
+        const entries = (await readJournal(records, after, ENTRIES_A_STEP)).filter(({ seq }) => seq <= signed.seq);
+        if (entries.length === 0) return undefined;
+        after = entries.at(-1)!.seq;
+        return entries;
+      };
+      reply.headers(attachment(`journal-${signed.seq}.jsonl`));
+      return sendRows(reply, records, source, jsonLinesEncoder(bundleHead(signed)));
+    },
+  );
+
+  api.post(
+    '/sequences/:name/skip',
+    {
+      config: { role: 'engineer' },
+      schema: {
+        tags: ['sequences'],
+        summary: 'Move a sequence on, past values that must not be given out',
+        params: nameParams,
+        body: z.strictObject({
+          next: z.int().min(0).describe('The next counter value, or row of a list'),
+          reason: labelSchema,
+        }),
+        response: {
+          200: z.object({
+            name: z.string(),
+            next: z.number(),
+            nextValue: z.string().nullable(),
+            remaining: z.number(),
+          }),
+        },
+      },
+    },
+    async ({ params: { name }, body, caller }) => {
+      await records.transaction((sql) => skipTo(sql, name, body.next, body.reason, caller.name));
+      return getSequence(records, name);
+    },
+  );
+}

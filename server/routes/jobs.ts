@@ -2,8 +2,10 @@ import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
 import { isFinished, jobSchema, traceLineSchema } from '../../core/job.js';
 import { cancelJobs } from '../../store/job-lifecycle.js';
-import { getJob, getTrace, jobFilterSchema, listJobs } from '../../store/jobs.js';
+import { getJob, getTrace, jobFilterSchema, jobsInRange, listJobs } from '../../store/jobs.js';
 import type { Api, Context } from '../context.js';
+import { JOB_COLUMNS } from '../exports/columns.js';
+import { exportRoutes } from '../exports/routes.js';
 import { idParams, numberedPageQuery, paged } from './common.js';
 
 const tags = ['jobs'];
@@ -21,6 +23,8 @@ export function jobRoutes(api: Api, { records }: Context): void {
     },
     ({ query }) => listJobs(records, query, query, query.order),
   );
+
+  exportRoutes(api, records, 'jobs', JOB_COLUMNS, jobsInRange);
 
   api.get(
     '/jobs/:id',

@@ -2,19 +2,45 @@ import { z } from 'zod';
 import { hexBytesSchema } from '../../core/fixture.js';
 import { jobSchema } from '../../core/job.js';
 import { barcodeSchema } from '../../core/run.js';
+import { UNIT_STATUSES } from '../../core/standing.js';
 import { labelSchema } from '../../core/validation.js';
+import { firmwareNames } from '../../store/firmware-names.js';
+import { jobFilterSchema } from '../../store/jobs.js';
+import { chainHead } from '../../store/journal.js';
+import { recallUnits } from '../../store/recall.js';
 import { rebindUnit, scrapUnit } from '../../store/rework.js';
-import { findUnit } from '../../store/units.js';
+import { findUnit, findUnitStory } from '../../store/units.js';
 import type { Api, Context } from '../context.js';
+import { certificate } from '../documents/certificate.js';
+import { DOCUMENT_HEADERS, HTML_TYPE } from '../documents/html.js';
+import { UNIT_COLUMNS } from '../exports/columns.js';
+import { exportRoutes, fileResponse } from '../exports/routes.js';
+import { numberedPageQuery, paged } from './common.js';
 
 const text = z.string().nullable();
 
+const LAST_JOB = 'The last job that may have changed its present chip';
+const identity = {
+  id: z.string(),
+  uid: text,
+  barcode: text,
+  serial: text,
+  status: z.enum(UNIT_STATUSES).describe('Where it stands today'),
+};
+
+const recalledSchema = z
+  .object({
+    ...identity,
+    current: z.boolean().describe('Whether `job` is still what the unit last got'),
+    job: jobSchema.describe('Its latest job within the filters'),
+    lastJob: jobSchema.nullable().describe(LAST_JOB),
+  })
+  .meta({ id: 'RecalledUnit' });
+
 const unitSchema = z
   .object({
-    id: z.string(),
-    uid: text,
-    barcode: text,
-    serial: text,
+    ...identity,
+    lastJob: text.describe(`${LAST_JOB}, by its id`),
     createdAt: z.iso.datetime(),
     scrappedAt: z.iso.datetime().nullable(),
     rework: z.array(
@@ -22,6 +48,13 @@ const unitSchema = z
     ),
     values: z.array(z.object({ sequence: z.string(), value: z.string() })),
     jobs: z.array(jobSchema),
+    amendments: z
+      .array(
+        jobSchema
+          .pick({ state: true, error: true, crc32: true, finishedAt: true })
+          .extend({ job: z.string(), seq: z.int(), at: z.iso.datetime() }),
+      )
+      .describe('Results that came after their job was settled. They do not change it'),
   })
   .meta({ id: 'Unit' });
 
@@ -30,9 +63,47 @@ const reasonSchema = z.strictObject({ reason: labelSchema });
 
 export function unitRoutes(api: Api, { records }: Context): void {
   api.get(
+    '/units',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        tags: common.tags,
+        summary: 'Recall: every unit that has a job within the filters',
+        querystring: numberedPageQuery.extend(jobFilterSchema.shape),
+        response: { 200: paged(recalledSchema) },
+      },
+    },
+    ({ query }) =>
+      recallUnits(records, query, { after: Number(query.after ?? 0), last: Number.MAX_SAFE_INTEGER }, query.limit),
+  );
+
+  exportRoutes(api, records, 'units', UNIT_COLUMNS, recallUnits);
+
+  api.get(
     '/units/:key',
     { config: { role: 'viewer' }, schema: { ...common, summary: 'Trace a board by serial, UID or barcode' } },
     ({ params }) => findUnit(records, params.key),
+  );
+
+  api.get(
+    '/units/:key/certificate',
+    {
+      config: { role: 'viewer' },
+      schema: {
+        ...common,
+        summary: "A unit's certificate, to be printed",
+        response: fileResponse(HTML_TYPE, 'For a unit that does not stand as passed, its record and the reason'),
+      },
+    },
+    async ({ params }, reply) => {
+      const head = await chainHead(records);
+      const story = await findUnitStory(records, params.key);
+      const fileNames = await firmwareNames(records, story.standing.lastJob?.firmware ?? []);
+      return reply
+        .type(HTML_TYPE)
+        .headers(DOCUMENT_HEADERS)
+        .send(certificate(story, fileNames, head));
+    },
   );
 
   api.post(

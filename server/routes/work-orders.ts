@@ -1,7 +1,15 @@
 import { z } from 'zod';
 import { WORK_ORDER_STATES, workOrderRequestSchema, workOrderSchema } from '../../core/work-order.js';
+import { firmwareNames } from '../../store/firmware-names.js';
+import { chainHead } from '../../store/journal.js';
+import { recallUnits } from '../../store/recall.js';
+import { summarizeWorkOrder } from '../../store/work-order-summary.js';
 import { createWorkOrder, getWorkOrder, listWorkOrders, setWorkOrderState } from '../../store/work-orders.js';
 import type { Api, Context } from '../context.js';
+import { DOCUMENT_HEADERS, HTML_TYPE } from '../documents/html.js';
+import { workOrderReport } from '../documents/work-order-report.js';
+import { fileResponse, STREAMED } from '../exports/routes.js';
+import { overJobs, sendRows } from '../exports/stream.js';
 import { nameParams, paged, pageQuery } from './common.js';
 
 const tags = ['work orders'];
@@ -48,6 +56,29 @@ export function workOrderRoutes(api: Api, { records }: Context): void {
       schema: { tags, summary: 'A work order with its count', params: nameParams, response },
     },
     ({ params }) => getWorkOrder(records, params.name),
+  );
+
+  api.get(
+    '/work-orders/:name/report',
+    {
+      ...STREAMED,
+      schema: {
+        tags,
+        summary: "A work order's report, to be printed",
+        params: nameParams,
+        response: fileResponse(HTML_TYPE, 'Its count, firmware, yield, failures and units'),
+      },
+    },
+    async ({ params: { name } }, reply) => {
+      const head = await chainHead(records);
+      const summary = await summarizeWorkOrder(records, name);
+      const fileNames = await firmwareNames(
+        records,
+        summary.work.flatMap(({ firmware }) => firmware),
+      );
+      const units = await overJobs(records, (range, limit) => recallUnits(records, { workOrder: name }, range, limit));
+      return sendRows(reply.headers(DOCUMENT_HEADERS), records, units, workOrderReport(summary, fileNames, head));
+    },
   );
 
   for (const [action, state, role, summary] of ACTIONS) {

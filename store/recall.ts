@@ -1,0 +1,70 @@
+import type { Job } from '../core/job.js';
+import { standingOf, type UnitStatus } from '../core/standing.js';
+import { Prisma } from './generated/client.js';
+import type { UnitModel as Unit } from './generated/models.js';
+import { inRange, jobCondition, type JobFilter, type JobRange } from './jobs.js';
+import { pageOf, type Paged, type Records } from './records.js';
+import { jobsOfUnits } from './unit-jobs.js';
+
+export interface RecalledUnit {
+  id: string;
+  serial: string | null;
+  uid: string | null;
+  barcode: string | null;
+  status: UnitStatus;
+  /** Whether `lastJob` is within the filter. */
+  current: boolean;
+  /** Its latest job within the filter. */
+  job: Job;
+  lastJob: Job | null;
+}
+
+/**
+ * The units that have a job within the filter. Each is listed at the first such job, which no later job can move,
+ * so paging beside a running line shows none twice.
+ */
+export async function recallUnits(
+  records: Records,
+  filter: JobFilter,
+  range: JobRange,
+  limit: number,
+): Promise<Paged<RecalledUnit>> {
+  const condition = jobCondition(filter);
+  // Each OFFSET 0 pins the plan: a few index probes for each job, and only until the page is full.
+  const { text, values } = Prisma.sql`
+    SELECT u.*, first.number FROM (
+      SELECT j.number, j."unitId" FROM jobs j WHERE ${inRange(range)} AND j."unitId" IS NOT NULL AND ${condition}
+      ORDER BY j.number OFFSET 0
+    ) first, LATERAL (
+      SELECT * FROM units WHERE id = (SELECT coalesce("mergedInto", id) FROM units WHERE id = first."unitId") OFFSET 0
+    ) u
+    WHERE NOT EXISTS (
+      SELECT FROM (
+        SELECT * FROM jobs WHERE "unitId" = ANY(u.id || ARRAY(SELECT id FROM units WHERE "mergedInto" = u.id)) OFFSET 0
+      ) j WHERE j.number < first.number AND ${condition} OFFSET 0)
+    ORDER BY first.number LIMIT ${limit + 1}`;
+  const { rows } = await records.pool.query<Unit & { number: string }>(text, values);
+  const jobs = await jobsOfUnits(
+    records,
+    rows.map(({ id }) => id),
+    filter,
+  );
+  const { items, next } = pageOf(
+    rows,
+    limit,
+    (row) => row.number,
+    (unit) => {
+      const own = jobs.get(unit.id)!;
+      const { id, serial, uid, barcode } = unit;
+      const { status, lastJob = null } = standingOf(
+        unit,
+        own.map(({ job }) => job),
+      );
+      const current = own.some(({ job, matches }) => matches && job === lastJob);
+      const job = current ? lastJob : own.findLast(({ matches }) => matches)?.job;
+      // With `state=running`, the job may have left the filter between the two queries.
+      return job ? [{ id, serial, uid, barcode, status, current, job, lastJob }] : [];
+    },
+  );
+  return { items: items.flat(), next };
+}
