@@ -19,6 +19,19 @@ export interface RecalledUnit {
   lastJob: Job | null;
 }
 
+/** A firmware is in use for a while only. Its recipes tell when, so the years before and after need no search. */
+async function narrowed(records: Records, { firmware }: JobFilter, range: JobRange): Promise<JobRange> {
+  if (firmware === undefined) return range;
+  const [used] = await records.query<{ first: number | null; last: number | null }>(
+    `SELECT min(first)::float8 AS first, max(last)::float8 AS last FROM recipes r, LATERAL (
+       SELECT min(number) AS first, max(number) AS last FROM jobs
+       WHERE "recipeName" = r.name AND "recipeRevision" = r.revision AND "unitId" IS NOT NULL) span
+     WHERE r.body->'images' @> $1`,
+    [JSON.stringify([{ firmware }])],
+  );
+  return { after: Math.max(range.after, (used!.first ?? 1) - 1), last: Math.min(range.last, used!.last ?? 0) };
+}
+
 /**
  * The units that have a job within the filter. Each is listed at the first such job, which no later job can move,
  * so paging beside a running line shows none twice.
@@ -33,7 +46,7 @@ export async function recallUnits(
   // Each OFFSET 0 pins the plan: a few index probes for each job, and only until the page is full.
   const { text, values } = Prisma.sql`
     SELECT u.*, first.number FROM (
-      SELECT j.number, j."unitId" FROM jobs j WHERE ${inRange(range)} AND j."unitId" IS NOT NULL AND ${condition}
+      SELECT j.number, j."unitId" FROM jobs j WHERE ${inRange(await narrowed(records, filter, range))} AND j."unitId" IS NOT NULL AND ${condition}
       ORDER BY j.number OFFSET 0
     ) first, LATERAL (
       SELECT * FROM units WHERE id = (SELECT coalesce("mergedInto", id) FROM units WHERE id = first."unitId") OFFSET 0

@@ -1,9 +1,16 @@
 import { InputError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import type { Sql } from './database.js';
 import { journal } from './journal.js';
 
 /** Moves a sequence on, so that the values before position `next` are never given out. It takes a transaction. */
 export async function skipTo(sql: Sql, name: string, next: number, reason: string, by: string): Promise<void> {
+  if (name === INTERLOCK_SEQUENCE)
+    throw new InputError(
+      'invalid-sequence',
+      `"${name}" only records the serials that an MES gave.`,
+      'Move on the MES.',
+    );
   const [sequence] = await sql.query<{ next: number; last: number }>(
     'SELECT next::float8, last::float8 FROM sequences WHERE name = $1 FOR NO KEY UPDATE',
     [name],

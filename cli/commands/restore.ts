@@ -51,7 +51,8 @@ async function placeKey(dataDir: string, pem: string | null): Promise<string | u
     : undefined;
 }
 
-function warningsOn({ takenAt, sequences, settledJobs, stoppedStations, tablesLeftOut }: Restored): string[] {
+function warningsOn(restored: Restored): string[] {
+  const { takenAt, sequences, settledJobs, stoppedStations, pausedDestinations, tablesLeftOut } = restored;
   const unmoved = sequences
     .filter(({ skipped, remaining }) => skipped === 0 && remaining > 0)
     .map(({ name }) => `"${name}"`);
@@ -63,6 +64,8 @@ function warningsOn({ takenAt, sequences, settledJobs, stoppedStations, tablesLe
     settledJobs.length > 0 &&
       `Jobs that were unfinished in the backup have ended as interrupted or expired: ${settledJobs.length}. Program their boards again.`,
     stoppedStations.length > 0 && `Auto mode was switched off on ${stoppedStations.join(', ')}.`,
+    pausedDestinations.length > 0 &&
+      `Nothing goes to the MES until you run \`gangflash destination resume\` for ${pausedDestinations.join(', ')}.`,
     tablesLeftOut.length > 0 && `These tables are not Gangflash's, and were left out: ${tablesLeftOut.join(', ')}.`,
   ].filter((warning) => warning !== false);
 }

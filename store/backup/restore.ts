@@ -1,7 +1,9 @@
 import pg from 'pg';
 import { InputError } from '../../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../../core/interlock.js';
 import { findSequence } from '../allocation.js';
 import type { Sql } from '../database.js';
+import { journalDestination, type DestinationRow } from '../destinations.js';
 import { toJob, type JobRow } from '../job-row.js';
 import { journal, type ChainHead } from '../journal.js';
 import { applyMigration, connectOrExplain, knownMigrations, lockMigrations, MIGRATION_LEDGER } from '../migrate.js';
@@ -29,6 +31,7 @@ export interface Restored {
   settledJobs: string[];
   /** The stations that were in auto mode, and are now in manual. */
   stoppedStations: string[];
+  pausedDestinations: string[];
   sequences: { name: string; next: number; skipped: number; remaining: number }[];
   /** Tables in the backup that are not Gangflash's. */
   tablesLeftOut: string[];
@@ -70,8 +73,21 @@ async function stopStations(sql: Sql, by: string): Promise<string[]> {
   return stopped.map(({ station }) => station);
 }
 
+/** A rehearsal must not talk to the real MES, which may also know better what became of the jobs just settled. */
+async function pauseDestinations(sql: Sql, by: string): Promise<string[]> {
+  const paused = await sql.query<DestinationRow>(
+    `UPDATE destinations SET paused = true, revision = revision + 1, holder = NULL, "leaseEndsAt" = NULL
+     WHERE NOT paused RETURNING *`,
+  );
+  for (const row of paused)
+    await journalDestination(sql, 'destination.changed', row, { changed: ['paused'], paused: true, by });
+  return paused.map(({ id }) => id);
+}
+
 async function moveSequences(sql: Sql, { skip, next, by }: RestoreRequest): Promise<Restored['sequences']> {
-  const stored = await sql.query<{ name: string }>('SELECT name FROM sequences ORDER BY name');
+  const stored = await sql.query<{ name: string }>('SELECT name FROM sequences WHERE name <> $1 ORDER BY name', [
+    INTERLOCK_SEQUENCE,
+  ]);
   const moved: Restored['sequences'] = [];
   for (const name of new Set([...stored.map((sequence) => sequence.name), ...next.keys()])) {
     const sequence = await findSequence(sql, name);
@@ -121,13 +137,23 @@ export async function restore(
     await sql.query('DELETE FROM sessions');
     const settledJobs = await settleJobs(sql, takenAt);
     const stoppedStations = await stopStations(sql, request.by);
+    const pausedDestinations = await pauseDestinations(sql, request.by);
     const sequences = await moveSequences(sql, request);
     const [count] = await sql.query<{ jobs: number }>('SELECT count(*)::int AS jobs FROM jobs');
     // Without statistics, the first queries would scan whole tables.
     await client.query('ANALYZE');
     await request.beforeCommit();
     await client.query('COMMIT');
-    return { takenAt, head, jobs: count!.jobs, settledJobs, stoppedStations, sequences, tablesLeftOut };
+    return {
+      takenAt,
+      head,
+      jobs: count!.jobs,
+      settledJobs,
+      stoppedStations,
+      pausedDestinations,
+      sequences,
+      tablesLeftOut,
+    };
   } catch (error) {
     if (!(error instanceof pg.DatabaseError)) throw error;
     throw new InputError(

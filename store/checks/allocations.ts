@@ -7,8 +7,9 @@ const BATCH = 2000;
 
 /** Counts a sequence's allocations, and holds each against the value that its position gives. */
 async function checkValues(sql: Sql, sequence: SequenceRow, problems: Problems): Promise<number> {
-  // A date code came from the station's clock, which is not on record.
+  // A date code came from the station's clock, and an MES's serial from no rule, so neither can be worked out again.
   const isDated = DATE_CODES.some((code) => sequence.format?.includes(`{${code}}`));
+  const isForetold = !isDated && (sequence.format ?? sequence.columns) !== null;
   let count = 0;
   for (let from = sequence.first; ;) {
     const rows = await sql.query<{ position: number; value: string }>(
@@ -21,7 +22,7 @@ async function checkValues(sql: Sql, sequence: SequenceRow, problems: Problems):
     const near = rows.filter(({ position }) => position < first + BATCH);
     from = near.at(-1)!.position + 1;
     count += near.length;
-    if (isDated) continue;
+    if (!isForetold) continue;
     const expected = await valuesAt(sql, sequence, first, from - first, new Date());
     for (const { position, value } of near)
       if (expected[position - first]?.text !== value)

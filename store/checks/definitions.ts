@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { INTERLOCK_SEQUENCE } from '../../core/interlock.js';
 import type { Sql } from '../database.js';
 import { firmwareChunks } from '../firmware-files.js';
 import type { SoundEntry } from './chain.js';
@@ -18,7 +19,8 @@ const subjects = {
 const STORED: Record<keyof typeof subjects, string> = {
   firmware: `SELECT sha256, name, format, summary->'crc32' AS crc32 FROM firmware`,
   sequence: `SELECT name, kind, format, "timeZone", columns, first::float8 AS start, last::float8 AS "end",
-    CASE WHEN kind = 'list' THEN (SELECT count(*) FROM list_rows WHERE sequence = name)::float8 END AS rows FROM sequences`,
+    CASE WHEN kind = 'list' THEN (SELECT count(*) FROM list_rows WHERE sequence = name)::float8 END AS rows
+    FROM sequences WHERE name <> '${INTERLOCK_SEQUENCE}'`,
   recipe: `SELECT name, revision, body - 'name' AS body, "imageCrc32", "createdBy", "retiredAt" IS NOT NULL AS retired FROM recipes`,
   workOrder: `SELECT name, json_build_object('name', "recipeName", 'revision', "recipeRevision") AS recipe, quantity, state,
     to_char("endsAt" AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') AS "endsAt" FROM work_orders`,
@@ -33,8 +35,8 @@ function pick(data: Fields, ...keys: string[]): Fields {
 
 /** Replays the entries about firmware, sequences, recipes, work orders and tokens, and holds the tables against the result. */
 export class DefinitionsCheck {
-  /** How many positions each sequence has passed over. */
-  readonly skipped = new Map<string, number>();
+  /** How many positions each sequence has passed over. The interlock's is made by its first serial, with no entry. */
+  readonly skipped = new Map<string, number>([[INTERLOCK_SEQUENCE, 0]]);
   private readonly expected = new Map<string, Fields>();
 
   take({ type, data }: SoundEntry): void {

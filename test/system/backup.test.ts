@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { readFileSync, statSync } from 'node:fs';
+import http from 'node:http';
 import path from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { beforeAll, expect, it } from 'vitest';
@@ -6,14 +8,21 @@ import { newBoard } from '../support/boards.js';
 import { startDebianPostgres } from '../support/debian-postgres.js';
 import { noise } from '../support/firmware.js';
 import { Line, outcomes, serialIn } from '../support/line.js';
-import { eventually, execute, MAIN, scratchFile, scratchFolder } from '../support/processes.js';
+import { atEnd, eventually, execute, MAIN, scratchFile, scratchFolder } from '../support/processes.js';
 
 const file = path.join(scratchFolder(), 'line.backup');
-let source, target, passed, running, queued, taken, publicKey, image;
+let source, target, passed, running, queued, taken, publicKey, image, webhook;
 
 const onTarget = (...args) =>
   execute(process.execPath, [MAIN, ...args, '--data-dir', target.dataDir, '--json'], { env: target.env });
 const tablesOfTarget = () => target.sql(`SELECT tablename FROM pg_tables WHERE schemaname = 'public'`);
+
+async function receiverUrl() {
+  const server = http.createServer((_request, response) => response.end()).listen(0, '127.0.0.1');
+  atEnd(() => server.close());
+  await once(server, 'listening');
+  return `http://127.0.0.1:${server.address().port}/`;
+}
 
 // The backup is taken with one job running and one queued behind it.
 beforeAll(async () => {
@@ -25,6 +34,8 @@ beforeAll(async () => {
   await source.recipe({ image: noise(15_000) });
   passed = await source.one('r01', newBoard(), { barcode: 'é\\N\x1d工' });
   ({ publicKey } = await source.get('/audit/key'));
+
+  webhook = await source.post('/webhooks', { url: await receiverUrl() });
 
   source.seat({ timeScale: 1 });
   const worker = source.workerPid('1');
@@ -81,6 +92,7 @@ it('goes from the embedded database into an external one, verifies, and carries 
       }),
     ]),
   );
+  expect((await target.get('/destinations')).items).toMatchObject([{ id: webhook.id, paused: true }]);
   expect(await target.get('/audit/key')).toEqual({ publicKey });
 
   const [board, other] = [newBoard(), newBoard()];

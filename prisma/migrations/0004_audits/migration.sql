@@ -3,8 +3,6 @@ CREATE TRIGGER permanent_unless_chained BEFORE INSERT ON journal
   FOR EACH STATEMENT WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION refuse_change();
 CREATE TRIGGER permanent_unless_queued BEFORE INSERT ON jobs
   FOR EACH ROW WHEN (NEW.state <> 'queued') EXECUTE FUNCTION refuse_change();
-CREATE TRIGGER permanent_once_started BEFORE UPDATE OF state ON jobs
-  FOR EACH ROW WHEN (OLD.state = 'running' AND NEW.state = 'queued') EXECUTE FUNCTION refuse_change();
 
 -- What a finished job refers to.
 CREATE TRIGGER permanent BEFORE UPDATE OR DELETE OR TRUNCATE ON firmware EXECUTE FUNCTION refuse_change();
@@ -24,6 +22,9 @@ CREATE TRIGGER permanent_once_drawn BEFORE UPDATE OF next ON sequences
 
 -- The data of these entries starts with {"id":"JOB". As text, it can be indexed even if it is no longer JSON.
 CREATE INDEX journal_results ON journal (split_part(data, '"', 4)) WHERE type IN ('job.finished', 'job.amended');
+
+-- Where the jobs of a revision, and so of a firmware, begin and end.
+CREATE INDEX jobs_of_revision ON jobs ("recipeName", "recipeRevision", number) WHERE "unitId" IS NOT NULL;
 
 -- Counting a work order or a sequence starts from the few exceptions, and reads no job's row.
 CREATE INDEX jobs_attempts_of_order ON jobs ("workOrder", "unitId", number DESC) INCLUDE (state, "createdAt")
