@@ -151,6 +151,11 @@ export class Board {
     this.wire.updateBabble();
   }
 
+  /** Those of the faults that have had their effect. */
+  get struck(): Fault[] {
+    return this.injector.struck;
+  }
+
   /** Reads memory whatever the protection. */
   read(address: number, length: number): Buffer {
     return this.device.peek({ address, length });

@@ -12,6 +12,7 @@ export class Pacer {
   private queue: { due: number; bytes: Buffer }[] = [];
   private timer: NodeJS.Timeout | undefined;
   private lagMs = 0;
+  private heldUntil = -Infinity;
 
   constructor(
     private readonly timeScale: number,
@@ -28,9 +29,14 @@ export class Pacer {
     this.queue.push({ due, bytes });
   }
 
+  /** Nothing leaves for so many real milliseconds, whatever the time scale. */
+  holdFor(ms: number): void {
+    this.heldUntil = performance.now() + ms;
+  }
+
   release(): void {
     while (this.queue[0]) {
-      const lateMs = performance.now() - this.queue[0].due * this.timeScale;
+      const lateMs = performance.now() - Math.max(this.queue[0].due * this.timeScale, this.heldUntil);
       if (lateMs < 0) {
         this.timer ??= setTimeout(this.wake, Math.ceil(-lateMs));
         return;
@@ -45,6 +51,7 @@ export class Pacer {
     this.timer = undefined;
     this.queue = [];
     this.lagMs = 0;
+    this.heldUntil = -Infinity;
   }
 
   private readonly wake = (): void => {

@@ -77,6 +77,7 @@ export abstract class BusBoard<Own extends object> {
     this.uid = hexOfBytes(uid);
     this.variants = variants;
     this.context = { chip, faults, clock: new ChipClock(options.timeScale ?? 1), variants };
+    faults.holdAnswers = (ms) => this.context.clock.stall(ms);
   }
 
   get state(): BoardState {
@@ -112,6 +113,11 @@ export abstract class BusBoard<Own extends object> {
   /** Bytes, writes and UID reads are counted anew from here. */
   set faults(faults: Fault[]) {
     this.context.faults.faults = faults;
+  }
+
+  /** Those of the faults that have had their effect. */
+  get struck(): Fault[] {
+    return this.context.faults.struck;
   }
 
   /** Reads memory whatever the protection. */

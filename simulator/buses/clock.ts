@@ -22,7 +22,12 @@ export class ChipClock {
   }
 
   pause(ms: number): void {
-    this.freeAt = Math.max(this.freeAt, performance.now()) + ms * this.timeScale;
+    this.stall(ms * this.timeScale);
+  }
+
+  /** A pause in real milliseconds, whatever the time scale. */
+  stall(ms: number): void {
+    this.freeAt = Math.max(this.freeAt, performance.now()) + ms;
   }
 
   waitForFlash(ms: number): void {

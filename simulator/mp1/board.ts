@@ -111,6 +111,11 @@ export class Mp1Board implements UsbBoard {
     this.hardware.faults.faults = faults;
   }
 
+  /** Those of the faults in a phase or a partition that have had their effect. */
+  get struck(): Mp1Fault[] {
+    return this.hardware.faults.struck;
+  }
+
   /** By default as much as was last written to it. */
   partition(id: number, offset = 0, length = this.writtenBytes(id) - offset): Buffer {
     return this.hardware.storage.read(this.partitionWith(id), offset, length);

@@ -38,6 +38,14 @@ export class Mp1FaultInjector {
     this.spent.clear();
   }
 
+  get struck(): Mp1Fault[] {
+    return [...this.spent];
+  }
+
+  noteStruck(fault: Mp1Fault): void {
+    this.spent.add(fault);
+  }
+
   has(kind: Mp1Fault['kind']): boolean {
     return this.all(kind).length > 0;
   }

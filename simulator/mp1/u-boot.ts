@@ -135,7 +135,9 @@ export class UBoot extends Stage {
   private asStored(id: number, start: number, data: Buffer): Buffer {
     for (const fault of this.hardware.faults.all('corrupt-partition')) {
       const at = fault.offset - start;
-      if (fault.id === id && at >= 0 && at < data.length) data[at]! ^= CORRUPTED_BIT;
+      if (fault.id !== id || at < 0 || at >= data.length) continue;
+      data[at]! ^= CORRUPTED_BIT;
+      this.hardware.faults.noteStruck(fault);
     }
     return data;
   }

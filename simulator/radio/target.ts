@@ -48,6 +48,7 @@ export class RadioTarget {
     this.variants = radioVariantsOf(options.variants ?? {});
     this.timeScale = options.timeScale ?? 1;
     this.clock = new ChipClock(this.timeScale);
+    this.injector.holdAnswers = (ms) => this.clock.stall(ms);
     this.chip = new Stm32wChip(options.flashKib ?? 128, options.protected ?? false, this.variants, this.injector);
     for (const { address, data } of options.contents ?? []) this.chip.preload(address, data);
     this.faults = options.faults ?? [];
@@ -96,6 +97,11 @@ export class RadioTarget {
   /** Writes are counted anew from here. */
   set faults(faults: Fault[]) {
     this.injector.faults = faults;
+  }
+
+  /** Those of the faults that have had their effect. */
+  get struck(): Fault[] {
+    return this.injector.struck;
   }
 
   /** Reads memory whatever the protection. */

@@ -12,6 +12,7 @@ export class SimulatedRfc2217Port {
   private readonly socket: BoardSocket;
   private client: { connection: Socket; session: Rfc2217Session } | undefined;
   private portNumber = 0;
+  private reachable = true;
   private closing: Promise<void> | undefined;
 
   private constructor(options: SocketOptions) {
@@ -52,6 +53,12 @@ export class SimulatedRfc2217Port {
     this.socket.remove();
   }
 
+  /** While it is not, every connection is dropped. Unlike `close`, this keeps its port number for when it is back. */
+  setReachable(reachable: boolean): void {
+    this.reachable = reachable;
+    if (!reachable) this.client?.connection.destroy();
+  }
+
   /** Drops the client and stops listening. */
   close(): Promise<void> {
     this.remove();
@@ -67,7 +74,7 @@ export class SimulatedRfc2217Port {
   }
 
   private serve(connection: Socket): void {
-    if (this.closing) return void connection.destroy();
+    if (this.closing || !this.reachable) return void connection.destroy();
     const session = new Rfc2217Session(this.socket, (bytes) => connection.writable && connection.write(bytes));
     const parser = new TelnetParser(session);
     this.client = { connection, session };

@@ -46,6 +46,7 @@ export class UartWire implements UartLine {
 
   constructor(private readonly options: WireOptions) {
     this.pacer = new Pacer(options.timeScale, (bytes) => this.host?.(bytes));
+    options.faults.holdAnswers = (ms) => this.pacer.holdFor(ms);
   }
 
   connect(host: ((bytes: Buffer) => void) | undefined): void {

@@ -1,0 +1,146 @@
+// What the line builds: for each product its recipe, its boards, and how to look into one.
+import { findPart } from '../../dist/core/parts/catalogue.js';
+import { CanBoard } from '../../dist/simulator/buses/index.js';
+import { Board } from '../../dist/simulator/index.js';
+import { makeFip, makeStm32Image, Mp1Board } from '../../dist/simulator/mp1/index.js';
+import { RadioTarget } from '../../dist/simulator/radio/index.js';
+import { noise } from './random.js';
+
+export const SEQUENCE = { name: 'soak', format: 'S{n:7}' };
+const SERIAL_BYTES = 8;
+const IMAGE_BYTES = 1280;
+/** Past every page that the image touches. */
+const CALIBRATION_AT = 0x4000;
+const CHANGES = /^(write|erase|readout-|write-|set-level)/;
+
+function firmware(address, erased, seed) {
+  const image = noise(IMAGE_BYTES, seed).fill(erased, 512, 768);
+  image.writeUInt32LE(0x20001000, 0);
+  image.writeUInt32LE(address + 0x101, 4);
+  return image;
+}
+
+/** Neighbours differ by a bit at the very place where the simulator misreads, as on a real wafer. */
+function uidOf(number, length) {
+  const uid = Buffer.alloc(length, 0x5c);
+  if (length > 0) uid.writeUInt32LE(number);
+  return uid.toString('hex');
+}
+
+function flashProduct(name, link, partName, { settings = {}, variants, Model = Board } = {}) {
+  const part = findPart(partName);
+  const { address } = part.flash[0];
+  const erased = part.erasedValue;
+  const image = firmware(address, erased, name);
+  const used = IMAGE_BYTES + SERIAL_BYTES;
+  const uidBytes = part.uid.reduce((sum, { length }) => sum + length, 0);
+  const calibration = settings.erase === 'used' && noise(64, 'calibration');
+  const rest = Buffer.alloc(32 * 1024 - used, erased);
+  if (calibration) calibration.copy(rest, CALIBRATION_AT - used);
+  const isFlash = (entry) => entry.address >= address && entry.address < address + 0x100000;
+  return {
+    name,
+    link,
+    address,
+    erased,
+    image,
+    protects: settings.protect !== undefined,
+    hasUid: uidBytes > 0,
+    recipe: async (upload) => ({
+      part: partName,
+      images: [{ firmware: await upload('firmware', `${name}.bin`, image), address }],
+      patches: [{ address: address + IMAGE_BYTES, value: 'serial', encoding: 'ascii', length: SERIAL_BYTES }],
+      ...settings,
+    }),
+    /** Some come with an older program, and where the recipe unlocks, some of those are protected. */
+    newChip(number, random, eui64) {
+      const isUsed = random.chance(0.2);
+      const contents = [
+        ...(isUsed ? [{ address, data: firmware(address, erased, 'an older program') }] : []),
+        ...(calibration ? [{ address: address + CALIBRATION_AT, data: calibration }] : []),
+      ];
+      const locked = isUsed && settings.onProtected === 'unlock' && random.chance(0.5);
+      const uid = uidOf(number, uidBytes);
+      return new Model({ part: partName, uid, eui64, variants, contents, protected: locked, timeScale: 0 });
+    },
+    look: (chip) => ({
+      memory: Buffer.from(chip.read(address, used)),
+      restIsIntact: chip.read(address + used, rest.length).equals(rest),
+      protection: chip.protection,
+    }),
+    history: (chip) => chip.log,
+    /** What a stretch of the chip's history did to it. */
+    effects(entries) {
+      const changes = entries.filter((entry) =>
+        entry.command === 'write' ? isFlash(entry) : CHANGES.test(entry.command),
+      );
+      const writes = changes.filter(({ command }) => command === 'write');
+      return {
+        touched: changes.length > 0,
+        written: writes.length > 0,
+        vectorWrites: writes.filter((write) => write.address === address).length,
+      };
+    },
+  };
+}
+
+const LAYOUT = [
+  '#Opt\tId\tName\tType\tIP\tOffset\tBinary',
+  '-\t0x01\tfsbl-boot\tBinary\tnone\t0x0\ttf-a.stm32',
+  '-\t0x03\tfip-boot\tFIP\tnone\t0x0\tfip.bin',
+  'P\t0x04\tfsbl1\tBinary\tmmc1\tboot1\ttf-a.stm32',
+  'P\t0x10\trootfs\tFileSystem\tmmc1\t0x00A00000\trootfs.ext4',
+  '',
+].join('\n');
+
+function linuxProduct(name) {
+  const files = {
+    'tf-a.stm32': makeStm32Image(noise(300, 'tf-a'), 2),
+    'fip.bin': makeFip(noise(400, 'u-boot')),
+    'rootfs.ext4': noise(1200, 'rootfs'),
+  };
+  const stored = [0x04, 0x10];
+  return {
+    name,
+    link: 'mp1',
+    image: Buffer.concat([files['tf-a.stm32'], files['rootfs.ext4']]),
+    hasUid: true,
+    async recipe(upload) {
+      const images = [];
+      for (const [file, data] of Object.entries(files))
+        images.push({ name: file, firmware: await upload('firmware/partition', file, data) });
+      return { part: 'STM32MP135F', layout: LAYOUT, images };
+    },
+    newChip: (number) =>
+      new Mp1Board({ chip: 'MP13', uid: uidOf(number, 12), timeScale: 0, variants: { jitterMs: 2000 } }),
+    look: (chip) => ({
+      memory: Buffer.concat(chip.partitions.length > 0 ? stored.map((id) => chip.partition(id)) : []),
+      restIsIntact: true,
+      protection: 'none',
+    }),
+    history: (chip) => chip.phases,
+    effects(entries) {
+      const written = entries.some(({ phase }) => stored.includes(phase));
+      return { touched: written, written, vectorWrites: 0 };
+    },
+  };
+}
+
+const LOCKS = { settings: { protect: 'readout', onProtected: 'unlock' } };
+
+export const PRODUCTS = [
+  flashProduct('stm32f1', 'uart', 'STM32F103CB'),
+  flashProduct('stm32f1-pages', 'uart', 'STM32F103CB', { settings: { erase: 'used' } }),
+  flashProduct('stm32f4-locked', 'uart', 'STM32F411CE', LOCKS),
+  flashProduct('stm32g4-checksum', 'uart', 'STM32G431KB', { variants: { checksum: 'bytes' } }),
+  flashProduct('stm32l0', 'uart', 'STM32L072CB', { settings: { erase: 'used' } }),
+  flashProduct('ft32', 'uart', 'FT32F072xB'),
+  flashProduct('ft32-locked', 'uart', 'FT32F072xB', LOCKS),
+  flashProduct('cw32', 'uart', 'CW32F030x8'),
+  flashProduct('cw32-locked', 'uart', 'CW32F030x8', LOCKS),
+  flashProduct('hc32', 'uart', 'HC32L12x'),
+  flashProduct('ciu32', 'uart', 'CIU32L051x8'),
+  flashProduct('stm32-can', 'slcan', 'STM32F105RC', { Model: CanBoard }),
+  flashProduct('stm32w', 'radio', 'STM32W108CB', { Model: RadioTarget }),
+  linuxProduct('stm32mp1'),
+];

@@ -1,0 +1,127 @@
+// One soak of one set-up, from an empty folder to the checker's findings.
+import { chmodSync, cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { Chaos, MISHAPS, mishapsFor } from './chaos.js';
+import { check, readRecords } from './checker.js';
+import { BOARD_FAULTS } from './faults.js';
+import { ANNEX, HOME, openSlots } from './fixture.js';
+import { Line } from './line.js';
+import { PATIENCE_MS, Plant } from './plant.js';
+import { PRODUCTS } from './products.js';
+import { Random } from './random.js';
+
+const DEFAULTS = {
+  seed: 1,
+  setup: 'embedded',
+  boards: 5000,
+  /** Plain serial slots at the first station. */
+  slots: 20,
+  lease: 4,
+  /** Of the visits to a slot. */
+  faultShare: 0.3,
+  handlingMs: 0,
+  /** Between mishaps, on average. */
+  pauseMs: 5000,
+  /** A line that gives no verdict for this long is hanging. */
+  patienceMs: PATIENCE_MS,
+};
+/** Shares of the boards. After the storm no process is killed, so that a leak has time to show. */
+const [STORM_ENDS, WARM_UP_ENDS] = [0.6, 0.7];
+/** A fault that has not struck after this much overtime never will. */
+const MOST_OVERTIME_MS = 600_000;
+
+class Tally {
+  counts = {};
+  add = (kind) => (this.counts[kind] = (this.counts[kind] ?? 0) + 1);
+  has = (kind) => kind in this.counts;
+}
+
+async function stress(plant, line, chaos, tally, options) {
+  const { boards, mishaps, pauseMs, patienceMs, signal, onProgress } = options;
+  const watch = setInterval(() => {
+    if (chaos.isStriking) line.lastVerdictAt = Date.now();
+    if (signal?.aborted || Date.now() - line.lastVerdictAt > patienceMs) line.hasGivenUp = true;
+    onProgress?.(line.boardCount);
+  }, 250);
+
+  async function stage(kinds, count, isCovered = () => true) {
+    const goal = line.boardCount + count;
+    let overtimeFrom;
+    let isOver = false;
+    const isDone = () =>
+      line.hasGivenUp ||
+      (line.boardCount >= goal && (isCovered() || Date.now() - (overtimeFrom ??= Date.now()) > MOST_OVERTIME_MS));
+    // The line works on until the last mishap is over.
+    const striking = chaos.run(kinds, pauseMs, isDone).then(
+      () => (isOver = true),
+      (error) => {
+        plant.collapses.push(error.message);
+        line.hasGivenUp = true;
+      },
+    );
+    await Promise.all([striking, line.work(() => isOver && isDone())]);
+  }
+
+  const hasPassed = (product) => line.visits.some((visit) => visit.product === product && visit.job?.state === 'passed');
+  const gentle = options.isGentleToTheEnd === false ? [] : mishaps.filter((kind) => MISHAPS[kind].gentle);
+  try {
+    await stage(
+      mishaps,
+      boards * STORM_ENDS,
+      () => [...mishaps, ...BOARD_FAULTS].every(tally.has) && PRODUCTS.every(hasPassed),
+    );
+    await stage([], boards * (WARM_UP_ENDS - STORM_ENDS));
+    const [first, boardsBefore] = [await plant.measure(), line.boardCount];
+    await stage(gentle, boards * (1 - WARM_UP_ENDS));
+    const resources = [...(await plant.measure())].flatMap(([pid, last]) =>
+      first.has(pid) ? { first: first.get(pid), last } : [],
+    );
+    return { resources, measuredBoards: line.boardCount - boardsBefore };
+  } finally {
+    clearInterval(watch);
+  }
+}
+
+/** `options.tamper` is given the folder of the product's copy before it starts. */
+export async function soak(chosen) {
+  const options = { ...DEFAULTS, ...chosen };
+  options.mishaps ??= mishapsFor(options.setup);
+  const folder = mkdtempSync(path.join(tmpdir(), 'gangflash-soak-'));
+  // Under root, PostgreSQL runs as another user.
+  chmodSync(folder, 0o711);
+  const began = Date.now();
+  let plant;
+  let slots = [];
+  try {
+    plant = new Plant(folder, options);
+    options.tamper?.(plant.dist);
+    slots = await openSlots(folder, options.slots, options.seed);
+    await plant.start(slots);
+    const tally = new Tally();
+    const line = new Line(plant, slots, tally, options);
+    const chaos = new Chaos(plant, new Random(options.seed, options.setup, 'chaos'), tally);
+    await line.setUp();
+    const evidence = {
+      ...(await stress(plant, line, chaos, tally, options)),
+      visits: line.visits,
+      records: await readRecords((text) => plant.sql(text)),
+      audit: await plant.audit(),
+      orphans: chaos.orphans,
+      restarts: chaos.restarts,
+      collapses: [...plant.collapses, ...chaos.casualties],
+      expected: [...BOARD_FAULTS, ...options.mishaps],
+      struck: tally.counts,
+    };
+    const facts = { boards: line.boardCount, slots: slots.length, disk: plant.disk.method, ms: Date.now() - began };
+    return { options, ...facts, evidence, complaints: check(evidence) };
+  } finally {
+    await plant?.close();
+    for (const { port } of slots) await port.close();
+    if (plant && options.logs)
+      for (const file of [plant.logFile(HOME), plant.logFile(ANNEX), path.join(plant.databaseDir, 'postgres.log')])
+        if (existsSync(file)) cpSync(file, path.join(options.logs, `${options.setup}-${path.basename(file)}`));
+    plant?.disk.close();
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
