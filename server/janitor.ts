@@ -8,14 +8,15 @@ const ROUND_MS = 1000;
 /** Sees to the jobs that no worker will: expired, abandoned or never rung for. Returns a function that stops it. */
 export function startJanitor(database: Database, doorbells: Doorbells, leaseSeconds: number, log: Logger): () => void {
   let healthyRounds = 0;
+  let lastRoundAt = performance.now();
   let timer: NodeJS.Timeout | undefined;
 
   const round = async (): Promise<void> => {
-    const began = performance.now();
     await expireJobs(database);
     for (const { station, slot } of await unattendedSlots(database)) doorbells.ring(station, slot);
-    // A database that hung is as much of an outage as one that refused.
-    if (performance.now() - began > (leaseSeconds * 1000) / 3) healthyRounds = 0;
+    // A database that hung is as much of an outage as one that refused, and so is a pause of this whole machine.
+    if (performance.now() - lastRoundAt - ROUND_MS > (leaseSeconds * 1000) / 3) healthyRounds = 0;
+    lastRoundAt = performance.now();
     // After an outage every heartbeat is stale. Workers get a whole lease to come back and hand in their results.
     if (++healthyRounds * ROUND_MS <= leaseSeconds * 1000) return;
     const count = await interruptAbandonedJobs(database, leaseSeconds);

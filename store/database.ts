@@ -50,19 +50,36 @@ function sqlOn(client: pg.Pool | pg.PoolClient): Sql {
 
 /** Plain SQL, for what happens to every board: it costs a fraction of Prisma's time, and workers need not load Prisma. */
 export class Database implements Sql {
-  constructor(readonly pool: pg.Pool) {}
+  /** Transactions leave one connection free, so that a heartbeat gets through while they wait for a frozen process. */
+  private freeTurns: number;
+  private readonly waiting: (() => void)[] = [];
+
+  constructor(readonly pool: pg.Pool) {
+    this.freeTurns = Math.max(1, pool.options.max - 1);
+  }
 
   query<Row = never>(text: string, values?: unknown[]): Promise<Row[]> {
     return sqlOn(this.pool).query<Row>(text, values);
   }
 
   async transaction<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
+    if (this.freeTurns-- <= 0) await new Promise<void>((resolve) => this.waiting.push(resolve));
+    try {
+      return await this.transact(work);
+    } finally {
+      this.freeTurns++;
+      this.waiting.shift()?.();
+    }
+  }
+
+  private async transact<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
     const client = await this.pool.connect();
     let broken = false;
     try {
       await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
       const result = await work(sqlOn(client));
-      await client.query('COMMIT');
+      // After a failed statement whose error was swallowed, COMMIT rolls back and reports no error.
+      if ((await client.query('COMMIT')).command !== 'COMMIT') throw new Error('the transaction was rolled back');
       return result;
     } catch (error) {
       await client.query('ROLLBACK').catch(() => (broken = true));
@@ -75,6 +92,11 @@ export class Database implements Sql {
 
 export function violates(error: unknown, constraint: string): boolean {
   return error instanceof pg.DatabaseError && error.constraint === constraint;
+}
+
+/** The database cannot hold these values, so asking again will not help. */
+export function isUnstorable(error: unknown): boolean {
+  return error instanceof pg.DatabaseError && /^(22|54)/.test(error.code ?? '');
 }
 
 /** Serialises transactions that name the same key, whether or not a row exists for it yet. */

@@ -75,3 +75,12 @@ test('the schema takes addresses as text, and no unknown keys', () => {
   expect(faultSchema.parse(fault)).toEqual({ ...fault, address: FLASH });
   expect(faultSchema.safeParse({ kind: 'babble', at: 1 }).success).toBe(false);
 });
+
+test('a late ACK comes after all, and only faults that have acted count as struck', async () => {
+  const late = { kind: 'late-ack', write: 0, ms: 300 } as const;
+  const { write, send, peek, board } = connect('STM32F103CB', { faults: [late, { kind: 'lost-ack', write: 1 }] });
+  expect(board.struck).toEqual([]);
+  write(FLASH, MARK);
+  expect([send(''), peek(FLASH, 4), board.struck]).toEqual(['', MARK, [late]]);
+  await expect.poll(() => send('')).toBe('79');
+});

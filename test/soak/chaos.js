@@ -7,7 +7,6 @@ import { ANNEX, HOME } from './fixture.js';
 import { PATIENCE_MS } from './plant.js';
 import { isAlive, signal, until } from './processes.js';
 
-const ORPHAN_PATIENCE_MS = 20_000;
 const allGone = (pids, patienceMs = PATIENCE_MS) => until(() => !pids.some(isAlive), patienceMs);
 
 export class Chaos {
@@ -19,14 +18,16 @@ export class Chaos {
   casualties = [];
   isStriking = false;
 
-  constructor(plant, random, tally) {
-    Object.assign(this, { plant, random, tally });
+  constructor(plant, random, tally, { orphanPatienceMs }) {
+    Object.assign(this, { plant, random, tally, orphanPatienceMs });
   }
 
   /** Goes through `kinds` in a shuffled order, over and over, until `isDone`. */
-  async run(kinds, pauseMs, isDone) {
+  async run(kinds, line, boardsBetween, isDone) {
     for (let deck = []; kinds.length > 0;) {
-      if (await until(isDone, this.random.between(pauseMs / 2, pauseMs * 1.5))) return;
+      const due = line.boardCount + this.random.between(1, 2 * boardsBetween);
+      await until(() => isDone() || line.boardCount >= due, Infinity);
+      if (isDone()) return;
       const owed = kinds.filter((kind) => !this.tally.has(kind));
       if (deck.length === 0) deck = this.random.shuffled(owed.length > 0 ? owed : kinds);
       const kind = deck.pop();
@@ -48,7 +49,7 @@ export class Chaos {
     const orphanedAt = Date.now();
     await plant.killStation(station);
     if (withDatabase) await this.stopPostgres('SIGKILL');
-    await allGone(workers, ORPHAN_PATIENCE_MS);
+    await allGone(workers, this.orphanPatienceMs);
     const survivors = workers.filter(isAlive);
     this.orphans.push({ worker, ms: Date.now() - orphanedAt, survivors: survivors.length });
     signal(survivors, 'SIGKILL');
@@ -84,16 +85,17 @@ async function freezeInTransaction(chaos, plant, random) {
       await until(async () => (await rows('SELECT FROM pg_locks WHERE NOT granted')).length > 2, 1000);
       signal([pid], 'SIGSTOP');
       await client.query('COMMIT');
-      const standsOpen = async () =>
+      const standsOpen = (ageMs) => async () =>
         (
-          await rows(`SELECT FROM pg_stat_activity WHERE state = 'idle in transaction' AND backend_xid IS NOT NULL
-                        AND state_change < now() - $1::interval`, [`${age} ms`])
+          await rows(
+            `SELECT FROM pg_stat_activity WHERE state = 'idle in transaction' AND backend_xid IS NOT NULL
+                        AND state_change < now() - $1::interval`,
+            [`${ageMs} ms`],
+          )
         ).length > 0;
-      let age = 300;
-      if (await until(standsOpen, 600)) {
+      if (await until(standsOpen(300), 600)) {
         // No process that is running leaves one open for this long.
-        age = 2000;
-        const isProven = await until(standsOpen, 3000);
+        const isProven = await until(standsOpen(2000), 3000);
         return (await chaos.waitOutFreeze(pid)) && isProven;
       }
       signal([pid], 'SIGCONT');
@@ -186,7 +188,8 @@ export const MISHAPS = {
   'redis-emptied': {
     gentle: true,
     setup: 'external',
-    strike: async (_, plant) => (await plant.tellRedis('DBSIZE')) !== '0' && (await plant.tellRedis('FLUSHALL')) === 'OK',
+    strike: async (_, plant) =>
+      (await plant.tellRedis('DBSIZE')) !== '0' && (await plant.tellRedis('FLUSHALL')) === 'OK',
   },
 };
 

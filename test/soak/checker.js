@@ -124,7 +124,8 @@ const CHECKS = {
       .filter(({ state }) => state === 'queued' || state === 'running')
       .map(({ id, state, station, slot }) => `Job ${id} in ${station}/${slot} is still ${state}.`),
   'no half-programmed board boots': eachVisit(halfProgrammed),
-  'the journal verifies': ({ audit }) => (audit.code === 0 && audit.ok ? [] : ['audit verify fails.', ...audit.problems]),
+  'the journal verifies': ({ audit }) =>
+    audit.code === 0 && audit.ok ? [] : ['audit verify fails.', ...audit.problems],
   'no worker outlives its parent': ({ orphans }) =>
     orphans
       .filter(({ survivors }) => survivors > 0)

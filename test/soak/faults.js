@@ -1,7 +1,8 @@
 // What goes wrong with one board on one visit to a slot.
 
 /** Either side of the second for which a host waits. */
-const lateness = (random) => random.pick([random.between(20, 900), random.between(950, 1400), random.between(1400, 2600)]);
+const lateness = (random) =>
+  random.pick([random.between(20, 900), random.between(950, 1400), random.between(1400, 2600)]);
 const write = (random) => random.below(6);
 
 /** A third of them fall on the first commands, where the identity is read and the erase is asked for. */

@@ -88,7 +88,9 @@ export class Plant {
       });
     };
     if (!(await until(() => this.isClosing || launch(), PATIENCE_MS, 500)))
-      throw new Error(`Station ${station} does not start:\n${readFileSync(this.logFile(station), 'utf8').slice(-2000)}`);
+      throw new Error(
+        `Station ${station} does not start:\n${readFileSync(this.logFile(station), 'utf8').slice(-2000)}`,
+      );
     const child = this.stations[station];
     child.once('exit', (code, cause) => {
       if (station === HOME) this.url = undefined;

@@ -45,7 +45,7 @@ function flashProduct(name, link, partName, { settings = {}, variants, Model = B
     erased,
     image,
     protects: settings.protect !== undefined,
-    hasUid: uidBytes > 0,
+    hasUid: uidBytes > 0 || link === 'radio',
     recipe: async (upload) => ({
       part: partName,
       images: [{ firmware: await upload('firmware', `${name}.bin`, image), address }],

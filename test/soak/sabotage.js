@@ -107,7 +107,7 @@ export const SABOTAGES = [
     what: 'a worker takes no notice of its parent',
     module: 'workers/slot/parent-watch.js',
     code: 'dieWithParent = () => {};',
-    options: { mishaps: ['station-killed'] },
+    options: { mishaps: ['station-killed'], orphanPatienceMs: 5000 },
   },
   {
     check: 'no process ends by itself',
@@ -139,8 +139,8 @@ export function soakSabotaged(sabotages, options) {
     slots: 8,
     faultShare: 0.5,
     mishaps: [],
-    pauseMs: 500,
-    isGentleToTheEnd: false,
+    boardsBetween: 5,
+    repeatsMishaps: false,
     ...Object.assign({}, ...sabotages.map((sabotage) => sabotage.options)),
     ...options,
     tamper(dist) {

@@ -21,10 +21,14 @@ const DEFAULTS = {
   /** Of the visits to a slot. */
   faultShare: 0.3,
   handlingMs: 0,
-  /** Between mishaps, on average. */
-  pauseMs: 5000,
+  /** From the end of one mishap to the next, on average. */
+  boardsBetween: 50,
+  /** Off, each mishap strikes once, and the last stage has none. */
+  repeatsMishaps: true,
   /** A line that gives no verdict for this long is hanging. */
   patienceMs: PATIENCE_MS,
+  /** A worker that is there this long after its parent has outlived it. */
+  orphanPatienceMs: 30_000,
 };
 /** Shares of the boards. After the storm no process is killed, so that a leak has time to show. */
 const [STORM_ENDS, WARM_UP_ENDS] = [0.6, 0.7];
@@ -38,7 +42,7 @@ class Tally {
 }
 
 async function stress(plant, line, chaos, tally, options) {
-  const { boards, mishaps, pauseMs, patienceMs, signal, onProgress } = options;
+  const { boards, mishaps, boardsBetween, patienceMs, signal, onProgress } = options;
   const watch = setInterval(() => {
     if (chaos.isStriking) line.lastVerdictAt = Date.now();
     if (signal?.aborted || Date.now() - line.lastVerdictAt > patienceMs) line.hasGivenUp = true;
@@ -52,8 +56,9 @@ async function stress(plant, line, chaos, tally, options) {
     const isDone = () =>
       line.hasGivenUp ||
       (line.boardCount >= goal && (isCovered() || Date.now() - (overtimeFrom ??= Date.now()) > MOST_OVERTIME_MS));
+    const isCalm = () => isDone() || (!options.repeatsMishaps && kinds.every(tally.has));
     // The line works on until the last mishap is over.
-    const striking = chaos.run(kinds, pauseMs, isDone).then(
+    const striking = chaos.run(kinds, line, boardsBetween, isCalm).then(
       () => (isOver = true),
       (error) => {
         plant.collapses.push(error.message);
@@ -63,8 +68,9 @@ async function stress(plant, line, chaos, tally, options) {
     await Promise.all([striking, line.work(() => isOver && isDone())]);
   }
 
-  const hasPassed = (product) => line.visits.some((visit) => visit.product === product && visit.job?.state === 'passed');
-  const gentle = options.isGentleToTheEnd === false ? [] : mishaps.filter((kind) => MISHAPS[kind].gentle);
+  const hasPassed = (product) =>
+    line.visits.some((visit) => visit.product === product && visit.job?.state === 'passed');
+  const gentle = mishaps.filter((kind) => options.repeatsMishaps && MISHAPS[kind].gentle);
   try {
     await stage(
       mishaps,
@@ -100,7 +106,7 @@ export async function soak(chosen) {
     await plant.start(slots);
     const tally = new Tally();
     const line = new Line(plant, slots, tally, options);
-    const chaos = new Chaos(plant, new Random(options.seed, options.setup, 'chaos'), tally);
+    const chaos = new Chaos(plant, new Random(options.seed, options.setup, 'chaos'), tally, options);
     await line.setUp();
     const evidence = {
       ...(await stress(plant, line, chaos, tally, options)),

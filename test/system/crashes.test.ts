@@ -1,12 +1,21 @@
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { closeSync, existsSync, mkdirSync, openSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { pino } from 'pino';
 import { beforeAll, expect, it } from 'vitest';
+import { noFindings } from '../../core/job.js';
+import { Database, openPool } from '../../store/database.js';
+import { findEmbeddedPostgres } from '../../store/embedded/postgres.js';
+import { Spool } from '../../workers/slot/spool.js';
 import { isBlank, writesOf } from '../support/boards.js';
 import { FLASH, noise } from '../support/firmware.js';
 import { Line, outcomes, serialIn } from '../support/line.js';
-import { eventually, isAlive, scratchFolder } from '../support/processes.js';
+import { eventually, isAlive, ROOT, scratchFolder } from '../support/processes.js';
 
 const IMAGE = noise(8000);
+const LEASE_SECONDS = 4;
+const silent = pino({ level: 'silent' });
 let line;
 let recipe;
 
@@ -14,7 +23,12 @@ beforeAll(async () => {
   // Inside a private folder, and too deep for a socket's path: the hardest place for the embedded database.
   const dataDir = path.join(scratchFolder(), 'deep folder'.repeat(9));
   mkdirSync(dataDir);
-  line = await Line.start({ slots: 2, dataDir, station: { slotsPerProcess: 1 }, args: ['--lease', '4'] });
+  line = await Line.start({
+    slots: 2,
+    dataDir,
+    station: { slotsPerProcess: 1 },
+    args: ['--lease', String(LEASE_SECONDS)],
+  });
   recipe = await line.recipe({ image: IMAGE });
 });
 
@@ -67,6 +81,78 @@ it('a frozen process is killed after its lease', async () => {
   await eventually(() => expect(isAlive(frozen)).toBe(false));
 });
 
+it('a worker that wakes after its lease, with nobody there to kill it, sends nothing to the next board', async () => {
+  const { run } = await midWrite(1);
+  const [daemon, worker] = [line.daemon.child.pid, line.workerPid('1')];
+  for (const pid of [daemon, worker]) process.kill(pid, 'SIGSTOP');
+  try {
+    await sleep(LEASE_SECONDS * 1000);
+    const [next] = line.seat({});
+    process.kill(worker, 'SIGCONT');
+    await eventually(() => expect(!isAlive(worker) || next.wireMs > 0).toBe(true));
+    expect(next.wireMs).toBe(0);
+  } finally {
+    process.kill(daemon, 'SIGCONT');
+  }
+  expect(outcomes(await line.finish(run))).toEqual(['faulted/interrupted']);
+});
+
+async function withDatabase(size, work) {
+  const database = new Database(openPool(await findEmbeddedPostgres(line.dataDir), size, silent));
+  await work(database).finally(() => database.pool.end());
+}
+
+it('transactions that wait for a frozen one leave a connection for the heartbeat', () =>
+  withDatabase(2, async (database) => {
+    let thaw;
+    const frozen = new Promise((resolve) => (thaw = resolve));
+    const transactions = [1, 2, 3].map(() => database.transaction(() => frozen));
+    expect(await database.query('SELECT 1 AS beat').finally(thaw)).toEqual([{ beat: 1 }]);
+    await Promise.all(transactions);
+  }));
+
+it('a transaction that the database has rolled back does not pass for committed', () =>
+  withDatabase(1, (database) =>
+    expect(database.transaction((sql) => sql.query('SELECT 1 / 0').catch(() => []))).rejects.toThrow('rolled back'),
+  ));
+
+it('a result that the records cannot hold waits for room on disk, is set aside, and ends its job', async () => {
+  await line.ready();
+  const [{ id }] = await line.sql(
+    `INSERT INTO jobs (id, "runId", station, slot, state, "recipeName", "recipeRevision", part, operation, firmware,
+                       sequences, "imageCrc32", "runValues", "expiresAt", "startedAt")
+     SELECT gen_random_uuid(), "runId", station, 'none', 'running', "recipeName", 1, part, operation, firmware,
+            sequences, "imageCrc32", "runValues", now(), now() + interval '1 hour' FROM jobs LIMIT 1 RETURNING id`,
+  );
+  const now = new Date().toISOString();
+  const outcome = { ...noFindings(), warnings: ['\0'], state: 'passed', error: null, startedAt: now, finishedAt: now };
+  const folder = path.join(scratchFolder(), 'spool');
+  writeFileSync(folder, 'in the way');
+  await withDatabase(1, async (database) => {
+    // The database is away until the file is there, and the folder can be made only after the first try.
+    const away = {
+      transaction: (work) =>
+        existsSync(path.join(folder, `${id}.json`)) ? database.transaction(work) : Promise.reject(new Error('away')),
+    };
+    const log = { warn() {}, error: ({ outcome }) => outcome && rmSync(folder) };
+    expect(await new Spool(folder, away).deliver(id, outcome, log)).toBe('unfit');
+  });
+  expect([outcomes([await line.get(`/jobs/${id}`)]), readdirSync(folder)]).toEqual([
+    ['faulted/internal-error'],
+    [`${id}.json.unfit`],
+  ]);
+});
+
+it('a log on a full disk ends no process', () => {
+  const full = openSync('/dev/full', 'w');
+  const script = `const log = (await import('./dist/core/log.js')).createLogger('info');
+    log.info('one'); setTimeout(() => (log.info('two'), setTimeout(() => console.log('alive'))));`;
+  const options = { cwd: ROOT, stdio: ['ignore', 'pipe', full], encoding: 'utf8' };
+  const result = spawnSync(process.execPath, ['--input-type=module', '-e', script], options);
+  closeSync(full);
+  expect([result.status, result.stdout]).toEqual([0, 'alive\n']);
+});
+
 it('a killed database is started again, and no result is lost', async () => {
   const { boards, run } = await midWrite();
   process.kill(line.postgresPid, 'SIGKILL');
@@ -92,12 +178,18 @@ it('a result that waits on disk outlives a killed daemon, whose workers die and 
   expect([spooled(), line.postgresPid]).toEqual([[], postgres]);
 });
 
-it('after everything is killed at once, the running jobs are interrupted', async () => {
+it('after everything is killed at once, no frozen worker or damaged result keeps the jobs from being settled', async () => {
   const { run } = await midWrite();
-  const postgres = line.postgresPid;
+  const [postgres, frozen] = [line.postgresPid, line.workerPid('1')];
+  process.kill(frozen, 'SIGSTOP');
   await line.daemon.stop('SIGKILL');
   process.kill(postgres, 'SIGKILL');
+  await eventually(() => expect(isAlive(frozen)).toBe(false));
+  const spool = path.join(line.dataDir, 'spool');
+  const names = run.jobs.map(({ id }) => `${id}.json`);
+  names.forEach((name, i) => writeFileSync(path.join(spool, name), ['{"state":"passed"}', '{"sta'][i]));
   await line.serve();
+  expect(readdirSync(spool).sort()).toEqual(names.map((name) => `${name}.unfit`).sort());
   expect(outcomes(await line.finish(run))).toEqual(['faulted/interrupted', 'faulted/interrupted']);
 });
 
@@ -111,5 +203,5 @@ it('SIGTERM lets running boards finish, answers those who wait, and leaves nothi
     IMAGE,
     false,
   ]);
-  expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ ok: true, jobs: 14 });
+  expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ ok: true, jobs: 16 });
 });

@@ -4,6 +4,7 @@ import { Worker } from 'node:worker_threads';
 import { JobError, messageOf } from '../../core/errors.js';
 import type { DeviceCall, DeviceReply } from './device-thread.js';
 import { errnoOf, loadLibc } from './libc.js';
+import { stopIfThawed } from './freeze-guard.js';
 
 const LOCK_EXCLUSIVE_AT_ONCE = 2 | 4;
 
@@ -121,6 +122,7 @@ export class Device {
   }
 
   private call(call: DeviceCall): Promise<Buffer> {
+    stopIfThawed();
     return DeviceThread.of(this.path).call(this.fd, call);
   }
 }

@@ -9,6 +9,7 @@ export interface Libc {
 const PROTOTYPES = {
   ioctl: 'int ioctl(int, unsigned long, uintptr_t)',
   flock: 'int flock(int, int)',
+  prctl: 'int prctl(int, unsigned long)',
   socket: 'int socket(int, int, int)',
   setsockopt: 'int setsockopt(int, int, int, const void *, unsigned int)',
   bind: 'int bind(int, const void *, unsigned int)',
@@ -33,7 +34,7 @@ async function load(): Promise<Libc> {
   };
 }
 
-/** The addon is loaded at the first call, so a station with only serial ports never needs it. */
+/** The addon is loaded at the first call, so a command that uses only serial ports never needs it. */
 export function loadLibc(): Promise<Libc> {
   return (loading ??= load());
 }

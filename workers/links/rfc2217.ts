@@ -4,6 +4,7 @@ import { JobError, messageOf } from '../../core/errors.js';
 import type { ByteLink, LineSettings, ModemLines } from './byte-link.js';
 import { Inbox } from './inbox.js';
 import { DO, DONT, escapeIac, IAC, SB, SE, TelnetDecoder, WILL, WONT } from './telnet.js';
+import { stopIfThawed } from './freeze-guard.js';
 
 const [BINARY, SUPPRESS_GO_AHEAD, COM_PORT] = [0, 3, 44];
 const Setting = { baud: 1, dataSize: 2, parity: 3, stopSize: 4, control: 5 } as const;
@@ -85,7 +86,9 @@ export class Rfc2217Link implements ByteLink {
 
   write(bytes: Uint8Array): void {
     this.inbox.throwIfFailed();
-    this.socket.write(escapeIac(bytes));
+    const escaped = escapeIac(bytes);
+    stopIfThawed();
+    this.socket.write(escaped);
   }
 
   read(count: number, timeoutMs: number): Promise<Buffer> {

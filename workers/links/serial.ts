@@ -5,6 +5,7 @@ import { autoDetect, type BindingPortInterface, type LinuxPortBinding } from '@s
 import { JobError, messageOf } from '../../core/errors.js';
 import type { ByteLink, LineSettings, ModemLines } from './byte-link.js';
 import { Inbox } from './inbox.js';
+import { stopIfThawed } from './freeze-guard.js';
 
 function openError(path: string, error: unknown): JobError {
   const cause = messageOf(error).replace(/^Error:? ?/, '');
@@ -61,6 +62,7 @@ class SerialLink implements ByteLink {
   write(bytes: Uint8Array): void {
     this.inbox.throwIfFailed();
     if (!this.unix) {
+      stopIfThawed();
       this.writing = this.writing
         .then(() => this.port.write(Buffer.from(bytes)))
         .catch((error: unknown) => this.lose(error));
@@ -136,6 +138,7 @@ class SerialLink implements ByteLink {
 
   private flush(port: LinuxPortBinding): void {
     if (port.fd === null) return;
+    stopIfThawed();
     try {
       this.unsent = this.unsent.subarray(writeSync(port.fd, this.unsent));
     } catch (error) {

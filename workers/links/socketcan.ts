@@ -6,6 +6,7 @@ import { changeBitrate, checkInterface, describeInterface, mayChangeBitrate } fr
 import { FrameInbox, type CanFrame, type CanLink, type CanRates } from './can-link.js';
 import { deviceLost, requireLinux } from './device.js';
 import { errnoOf, loadLibc, type Libc } from './libc.js';
+import { stopIfThawed } from './freeze-guard.js';
 
 export type CanOpener = (config: CanConfig, rates: CanRates) => Promise<CanLink>;
 
@@ -82,6 +83,7 @@ class SocketCan implements CanLink {
     for (const deadline = performance.now() + FULL_QUEUE_MS; performance.now() < deadline; await sleep(1)) {
       try {
         if (!this.socket) throw new Error('it is down');
+        stopIfThawed();
         writeSync(this.socket.fd, frame);
         return;
       } catch (error) {

@@ -1,6 +1,8 @@
 // The entry point of a supervised process that holds slot workers.
 import { createLogger } from '../../core/log.js';
-import { SlotHost } from './slot-host.js';
+import { guardAgainstFreezes } from '../links/freeze-guard.js';
+import { dieWithParent } from './parent-watch.js';
+import type { SlotHost } from './slot-host.js';
 import type { FromChild, ToChild } from './supervisor.js';
 
 const PULSE_MS = 500;
@@ -20,14 +22,21 @@ function stop(): void {
 
 // Ctrl-C and service managers signal every process of the group, not only the supervisor.
 process.on('SIGINT', stop).on('SIGTERM', stop);
-// An orphan would hold its ports against the next daemon.
-process.on('disconnect', () => process.exit(1));
+await dieWithParent();
+// Only now, since loading it takes most of the start-up.
+const slotHost = await import('./slot-host.js');
 process.on('message', (message: ToChild) => {
   if (message === 'stop' || stopping) return stop();
   const log = createLogger(message.logLevel).child({ station: message.station });
-  host = new SlotHost(message, log);
+  host = new slotHost.SlotHost(message, log);
   host.start().then(
-    () => tell('ready'),
+    () => {
+      guardAgainstFreezes(message.freezeLimitMs, (frozenMs) => {
+        log.error({ frozenMs: Math.round(frozenMs) }, 'the slot process was frozen past its lease, and ends itself');
+        process.kill(process.pid, 'SIGKILL');
+      });
+      tell('ready');
+    },
     (error: unknown) => {
       log.error({ err: error }, 'the slot process could not start');
       process.exit(1);

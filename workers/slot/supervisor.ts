@@ -1,16 +1,19 @@
 import { fork, type ChildProcess } from 'node:child_process';
+import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { InputError } from '../../core/errors.js';
 import type { Slot, Station } from '../../core/station.js';
 import { Database, openPool, type StoreAddress } from '../../store/database.js';
 import { QUEUE_CONNECTIONS } from '../../store/doorbells.js';
+import { interruptJobsOf } from '../../store/job-lifecycle.js';
 import { requireConnections } from '../../store/migrate.js';
 import { holdStation } from '../../store/station-lock.js';
-import { markOffline, registerStation } from '../../store/stations.js';
+import { HEARTBEAT_MS, markOffline, registerStation } from '../../store/stations.js';
 import { groupsOf, hasSoleButton, recordConnections, type Assignment } from './assignment.js';
+import { Spool } from './spool.js';
 
-export type ToChild = 'stop' | (Assignment & { logLevel: string });
+export type ToChild = 'stop' | (Assignment & { logLevel: string; freezeLimitMs: number });
 export type FromChild = 'listening' | 'ready' | 'pulse';
 
 const FIRST_RESTART_MS = 100;
@@ -30,6 +33,23 @@ export interface Supervisor {
   ready: Promise<unknown>;
   /** Lets running boards finish. */
   stop(): Promise<void>;
+}
+
+/**
+ * Settles what was running in slots that have no process. A starting child does the same, and so makes up for a
+ * failure here, but it may take long to load, and the janitor would not wait for the results that lie in the spool.
+ */
+async function settleLeftovers(
+  database: Database,
+  { station, dataDir, log }: SupervisorOptions,
+  slots: readonly string[],
+): Promise<void> {
+  try {
+    await new Spool(path.join(dataDir, 'spool'), database).replay(log);
+    await interruptJobsOf(database, station.station, slots);
+  } catch (error) {
+    log.debug({ err: error }, 'the database is away');
+  }
 }
 
 /** Keeps one child process alive for a group of slots. */
@@ -66,6 +86,7 @@ class Keeper {
       if (this.stopping) return;
       this.options.log.error({ slots, cause }, 'a slot process ended; starting it again');
       await markOffline(this.database, this.options.station.station, slots).catch(() => undefined);
+      await settleLeftovers(this.database, this.options, slots);
       if (wasReady) pause = FIRST_RESTART_MS;
       await sleep(pause);
     }
@@ -97,6 +118,8 @@ class Keeper {
                 hasSoleButton: hasSoleButton(station),
                 interlock: station.interlock,
                 logLevel: log.level,
+                // Its last heartbeat may be this much older than the freeze.
+                freezeLimitMs: leaseSeconds * 1000 - HEARTBEAT_MS,
               },
         );
       if (message !== 'ready') return;
@@ -138,6 +161,11 @@ export async function superviseStation(options: SupervisorOptions): Promise<Supe
     await release();
     throw error;
   }
+  await settleLeftovers(
+    database,
+    options,
+    station.slots.map(({ name }) => name),
+  );
   const keepers = groups.map((slots) => new Keeper(slots, options, database));
   return {
     ready: Promise.all(keepers.map((keeper) => keeper.ready)),

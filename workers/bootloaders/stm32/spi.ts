@@ -20,6 +20,17 @@ const DOUBT_MS = 50;
  */
 const FILLER = Uint8Array.from({ length: 1100 }, (_, i) => (i === 0 ? 1 : 2));
 
+/**
+ * The chip discards the dummy after a frame, unless it has missed a byte: then the dummy ends the frame, and passes the
+ * check if it equals the byte missed. That would shift an address or a page number, so it is none of the frame's bytes.
+ */
+function dummyAfter(frame: Uint8Array): number {
+  for (let value = 0; value < 0xff; value++)
+    if (value !== START_OF_FRAME && value !== ACK && !frame.includes(value)) return value;
+  // Only the data of a Write can use up every value, and verification judges that.
+  return 0;
+}
+
 /** AN4286: the STM32 commands on SPI, where the host must clock out every answer. */
 export class SpiFraming implements Framing {
   private lost = false;
@@ -60,7 +71,7 @@ export class SpiFraming implements Framing {
 
   async send(frame: Uint8Array, timeoutMs = REPLY_MS): Promise<void> {
     await this.transfer(frame);
-    await this.acknowledgement(timeoutMs);
+    this.judge(await this.answer(timeoutMs, [dummyAfter(frame)]), timeoutMs);
   }
 
   async acknowledgement(timeoutMs = REPLY_MS): Promise<void> {

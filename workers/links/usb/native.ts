@@ -1,5 +1,6 @@
 import { JobError, messageOf } from '../../../core/errors.js';
 import { UsbError, type Setup, type UsbDevice, type UsbOpener } from './device.js';
+import { stopIfThawed } from '../freeze-guard.js';
 
 /** What we use of the `usb` package's devices. */
 interface NativeDevice {
@@ -53,6 +54,7 @@ class OpenDevice implements UsbDevice {
     data: Uint8Array | undefined,
     timeoutMs: number,
   ): Promise<Buffer> {
+    stopIfThawed();
     const setup = {
       requestType: requestType & 0x20 ? 'class' : 'standard',
       recipient: requestType & 0x01 ? 'interface' : 'device',
