@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
+import { unzipSync } from 'fflate';
 import { beforeAll, expect, it } from 'vitest';
 import { WorkerStation } from '../support/factory.js';
-import { ADMIN, Line } from '../support/line.js';
-import { follow, openPage, shows, tilesSay } from './browser.js';
+import { ADMIN, Line, serialIn } from '../support/line.js';
+import { field, follow, openPage, press, shows, tilesSay, tokenFor } from './browser.js';
 
 let line, other, recipe;
 
@@ -35,4 +37,25 @@ it('shows every station, and one whose heartbeat has stopped as offline, with no
   other.work();
   await tilesSay(page, 'PASS', 'PASS');
   expect(await page.locator('.warning').count()).toBe(0);
+});
+
+it("opens exports, certificates and reports with the page's cookie", async () => {
+  const page = await openPage(line.url, await tokenFor(line, 'auditor', 'viewer'));
+  const download = async (name) =>
+    readFileSync(await (await Promise.all([page.waitForEvent('download'), follow(page, name)]))[0].path());
+  const opened = async (name) =>
+    (await Promise.all([page.context().waitForEvent('page'), follow(page, name)]))[0].locator('body');
+  const [ours, theirs] = [serialIn(line.ports[0].board), serialIn(other.ports[0].board)];
+
+  await follow(page, 'Yield');
+  await field(page, 'Work order').selectOption('WO 7/a');
+  await shows(await opened('Report'), 'WO 7/a');
+  const csv = String(await download('Export CSV'));
+  expect([csv.includes(ours), csv.includes(theirs)]).toEqual([true, false]);
+  expect(Object.keys(unzipSync(await download('Export Excel')))).toContain('xl/workbook.xml');
+
+  await follow(page, 'Trace');
+  await follow(page, ours);
+  await press(page, '中文');
+  await shows(await opened('烧录证书'), ours);
 });

@@ -28,11 +28,23 @@ const LEAST_ROLES = {
       GET /recipes/{name}/diff
       GET /work-orders
       GET /work-orders/{name}
+      GET /work-orders/{name}/report
       GET /runs/{id}
       GET /jobs
       GET /jobs/{id}
       GET /jobs/{id}/trace
+      GET /jobs.csv
+      GET /jobs.jsonl
+      GET /jobs.xlsx
+      GET /units
+      GET /units.csv
+      GET /units.jsonl
+      GET /units.xlsx
       GET /units/{key}
+      GET /units/{key}/certificate
+      GET /audit/key
+      GET /audit/checkpoint
+      GET /audit/bundle
       GET /yield
       GET /cycle-times`),
   ],
@@ -50,6 +62,7 @@ const LEAST_ROLES = {
     GET /firmware/{sha256}/file
     POST /sequences
     POST /sequences/import
+    POST /sequences/{name}/skip
     POST /recipes
     POST /recipes/check
     POST /recipes/{name}/revisions/{revision}/retire
