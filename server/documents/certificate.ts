@@ -111,8 +111,12 @@ export function certificate(story: UnitStory, fileNames: ReadonlyMap<string, str
     ),
     list(
       'Results that came too late to count',
-      ['Time', 'Job', 'Reported'],
-      unit.amendments.map(({ at, job, state, error }) => [time(at), code(job), lines([state, error?.code])]),
+      ['Time', 'Job', 'Result'],
+      unit.amendments.map(({ at, job, state, error }) => [
+        time(at),
+        code(job),
+        lines([`reported as ${state}, not counted`, error?.code]),
+      ]),
     ),
     pageEnd(head, 'This covers programming only, and nothing that was done to the board without Gangflash.'),
   ]}`.source;

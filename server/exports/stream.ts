@@ -8,8 +8,9 @@ import { paceOf } from './pace.js';
 
 /** Few enough that encoding them holds up no other request. */
 const ROWS_A_STEP = 250;
-/** However few jobs match, one step looks at no more than this many. */
-const JOBS_A_STEP = 10_000;
+/** However few jobs match, a step looks at only this many. That doubles while an index makes the steps quick. */
+const JOBS_A_STEP = 5000;
+const QUICK_MS = 10;
 const LAST_WORDS_MS = 100;
 
 export const INCOMPLETE = 'INCOMPLETE: the export failed here. Discard this file and export again.';
@@ -36,10 +37,13 @@ export async function overJobs<Row>(
 ): Promise<Source<Row>> {
   const end = await lastJobNumber(sql);
   let after = 0;
+  let span = JOBS_A_STEP;
   return async () => {
     if (after >= end) return undefined;
-    const last = Math.min(after + JOBS_A_STEP, end);
+    const last = Math.min(after + span, end);
+    const began = performance.now();
     const { items, next } = await read({ after, last }, ROWS_A_STEP);
+    span = next === null && performance.now() - began < QUICK_MS ? span * 2 : JOBS_A_STEP;
     after = next === null ? last : Number(next);
     return items;
   };

@@ -55,6 +55,7 @@ export async function checkUnits(sql: Sql, problems: Problems): Promise<void> {
        SELECT u.id, b.id IS NOT NULL AS "hasJobs", array_remove(ARRAY[
          CASE WHEN u.serial IS NOT NULL AND b.serial IS NOT TRUE THEN 'serial' END,
          CASE WHEN u.barcode IS NOT NULL AND b.barcode IS NOT TRUE THEN 'barcode' END,
+         CASE WHEN u."mergedInto" IS NOT NULL AND coalesce(u.serial, u.barcode) IS NOT NULL THEN 'mergedInto' END,
          CASE WHEN r.uid IS NOT NULL AND r.uid IS DISTINCT FROM u.uid THEN 'uid' END,
          CASE WHEN (u."scrappedAt" IS NOT NULL) <> coalesce(r.scrapped, false) THEN 'scrappedAt' END,
          CASE WHEN (u."reboundAt" IS NOT NULL) <> coalesce(r.rebound, false) THEN 'reboundAt' END,

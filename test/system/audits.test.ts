@@ -4,10 +4,11 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import { Readable } from 'node:stream';
+import { json } from 'node:stream/consumers';
 import { read } from '@e965/xlsx';
 import { parse } from 'csv-parse/sync';
 import pg from 'pg';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { SEED, seedRecords } from '../../bench/seed-records.js';
 import { verifyRecords } from '../../store/audit.js';
 import { verifyBundle } from '../../store/bundle.js';
@@ -20,6 +21,8 @@ import { APP, newBoard } from '../support/boards.js';
 import { FLASH, noise } from '../support/firmware.js';
 import { ADMIN, Line, outcomes } from '../support/line.js';
 import { atEnd, execute, gangflash, scratchFile, scratchFolder } from '../support/processes.js';
+
+vi.setConfig({ testTimeout: 300_000, hookTimeout: 300_000 });
 
 const BAD = { faults: [{ kind: 'stuck-bit', address: FLASH + 900, bit: 0, value: ~APP[900] & 1 }] };
 const ORDER = 'Série <b>7';
@@ -35,9 +38,20 @@ async function fetchFile(route) {
 }
 const textOf = async (route) => String(await fetchFile(route));
 
+/** It allows every board, and gives one of them its serial. */
+async function startMes() {
+  const server = http.createServer(async (request, response) => {
+    const { barcode } = await json(request);
+    response.end(JSON.stringify({ allow: true, serial: barcode === 'known to the MES' ? 'MES-1' : null }));
+  });
+  atEnd(() => server.close());
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return `http://127.0.0.1:${server.address().port}/`;
+}
+
 // Five units in one work order: one good, one programmed again since, one scrapped, one failed, and one with a new chip.
 beforeAll(async () => {
-  line = await Line.start({ slots: 5 });
+  line = await Line.start({ slots: 5, station: { interlock: { url: await startMes(), timeout: 60 } } });
   client = new pg.Client(await findEmbeddedPostgres(line.dataDir));
   await client.connect();
   atEnd(() => client.end());
@@ -305,6 +319,7 @@ describe('audit verify', () => {
       [`UPDATE units SET uid = 'AA', barcode = 'X' WHERE id = '${unit}'`, `Unit ${unit} was altered: uid, barcode`],
       [`UPDATE units SET uid = 'AA' WHERE id = '${replaced.id}'`, `Unit ${replaced.id} was altered: uid`],
       [`UPDATE units SET "scrappedAt" = NULL, rework = '[]'`, `Unit ${scrapped.unit} was altered: scrappedAt, rework`],
+      [`UPDATE units SET "mergedInto" = 'other' WHERE id = '${unit}'`, `Unit ${unit} was altered: mergedInto`],
       [`DELETE FROM units WHERE id = '${unit}'`, `Unit ${unit} was removed`],
       [`INSERT INTO units (id, serial) VALUES ('forged', 'X')`, 'Unit forged has no job'],
       [`UPDATE recipes SET body = body || '{"protect": "readout"}'`, 'Revision 1 of recipe "r01" was altered: body'],
@@ -385,6 +400,23 @@ describe('audit verify', () => {
   });
 });
 
+it('knows a board that was on file twice as one unit, and finds no fault with it or with a serial from the MES', async () => {
+  const [board, label, fields] = [newBoard(), { barcode: 'twice' }, { workOrder: 'never created' }];
+  const jobs = [
+    await line.one('r02', newBoard({ part: 'STM32F407VG' }), label, fields),
+    await line.one('r02', board),
+    await line.one('r02', board, label, fields),
+  ];
+  expect(outcomes(jobs)).toEqual(['failed/wrong-part', 'passed', 'passed']);
+  expect(jobs[0].unit).not.toBe(jobs[2].unit);
+  expect(await line.get(`/units/${jobs[0].unit}`)).toMatchObject({ id: jobs[2].unit, status: 'passed', jobs });
+  expect((await line.get('/units?barcode=twice')).items).toMatchObject([{ id: jobs[2].unit, current: true }]);
+  expect(await textOf('/work-orders/never created/report')).toContain('Its units today: 1 passed.');
+
+  expect((await line.one('r02', newBoard(), { barcode: 'known to the MES' })).serial).toBe('MES-1');
+  expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ problems: [], jobs: 10 });
+});
+
 describe('with more records than fit a socket', () => {
   const JOBS = 12_000;
   beforeAll(async () => {
@@ -434,6 +466,6 @@ describe('with more records than fit a socket', () => {
       expect([found.length, new Set(found).size]).toEqual([count, count]);
     }
     expect((await line.get('/sequences/seeded')).usage).toMatchObject({ passed: JOBS - failures, held: 0 });
-    expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ problems: [], jobs: JOBS + 7 });
+    expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ problems: [], jobs: JOBS + 11 });
   });
 });

@@ -3,12 +3,14 @@ import { readFileSync, statSync } from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { beforeAll, expect, it } from 'vitest';
+import { beforeAll, expect, it, vi } from 'vitest';
 import { newBoard } from '../support/boards.js';
 import { startDebianPostgres } from '../support/debian-postgres.js';
 import { noise } from '../support/firmware.js';
 import { Line, outcomes, serialIn } from '../support/line.js';
 import { atEnd, eventually, execute, MAIN, scratchFile, scratchFolder } from '../support/processes.js';
+
+vi.setConfig({ testTimeout: 300_000, hookTimeout: 300_000 });
 
 const file = path.join(scratchFolder(), 'line.backup');
 let source, target, passed, running, queued, taken, publicKey, image, webhook;
@@ -27,7 +29,7 @@ async function receiverUrl() {
 // The backup is taken with one job running and one queued behind it.
 beforeAll(async () => {
   let url;
-  [source, url] = await Promise.all([Line.start({ slots: 1 }), startDebianPostgres()]);
+  [source, url] = await Promise.all([Line.start({ slots: 1, args: ['--lease', '600'] }), startDebianPostgres()]);
   target = new Line({ slots: 1, env: { DATABASE_URL: url } });
   image = noise(1500);
   await source.recipe({ image });

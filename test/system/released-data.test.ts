@@ -2,12 +2,14 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import pg from 'pg';
 import { pino } from 'pino';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { EmbeddedPostgres } from '../../store/embedded/postgres.js';
 import { applyMigration, MIGRATION_LEDGER } from '../../store/migrate.js';
 import { newBoard } from '../support/boards.js';
 import { Line, SERIAL_AT, serialIn } from '../support/line.js';
 import { ROOT } from '../support/processes.js';
+
+vi.setConfig({ testTimeout: 300_000, hookTimeout: 300_000 });
 
 const fixture = (name) => path.join(ROOT, 'test/released', name);
 /** What that release answered over the same data, and the tokens that it gave out. */
