@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { createReadStream, existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import path from 'node:path';
-import { InputError } from '../core/errors.js';
+import { InputError, JobError, messageOf } from '../core/errors.js';
 import type { Sql } from './database.js';
 import { writeDurably } from './files.js';
 
@@ -56,12 +56,26 @@ export class FirmwareFiles {
   async *chunks(sha256: string): AsyncGenerator<Buffer> {
     const file = this.folder === undefined ? undefined : path.join(this.folder, sha256);
     if (file === undefined || !existsSync(file))
-      return yield* checked(firmwareChunks(this.sql, sha256), sha256, 'the database');
+      return yield* checked(this.fromDatabase(sha256), sha256, 'the database');
     try {
       yield* checked(createReadStream(file, { highWaterMark: 64 * 1024 }), sha256, "this station's cache");
     } catch (error) {
       if (error instanceof InputError) await rm(file, { force: true });
       throw error;
+    }
+  }
+
+  /** A station with no room for its copy streams from here in the middle of a job. */
+  private async *fromDatabase(sha256: string): AsyncGenerator<Buffer> {
+    try {
+      yield* firmwareChunks(this.sql, sha256);
+    } catch (error) {
+      if (this.folder === undefined) throw error;
+      throw new JobError(
+        'database-unavailable',
+        `The firmware is not on this station's disk, and the database could not be reached: ${messageOf(error)}.`,
+        'Check the free space in the data folder, and start the job again once the station is ready.',
+      );
     }
   }
 }

@@ -131,6 +131,7 @@ const CHECKS = {
       .filter(({ survivors }) => survivors > 0)
       .map(({ survivors, worker, ms }) => `${survivors} lived on for ${ms} ms, of a station with a ${worker} worker.`),
   'no process ends by itself': ({ collapses }) => collapses,
+  'no internal error': eachVisit(({ job }) => job?.error?.code === 'internal-error' && `met: ${job.error.message}`),
   'memory stays flat': growth('live', 'bytes'),
   'open files stay flat': growth('files', 'files'),
   'every fault struck': ({ expected, struck }) =>

@@ -117,6 +117,27 @@ export const SABOTAGES = [
     options: { mishaps: ['disk-full'] },
   },
   {
+    check: 'no internal error',
+    what: 'an MP1 session throws',
+    module: 'workers/session/layout-session.js',
+    code: `let sessions = 0;
+    ${around('LayoutSession.prototype.run', `(run) => (sessions++ === 0 ? Promise.reject(new TypeError('a bug')) : run())`)}`,
+  },
+  {
+    check: 'every product passes',
+    what: 'no MP1 can be programmed',
+    module: 'workers/session/layout-session.js',
+    code: around('LayoutSession.prototype.run', `() => Promise.reject(new TypeError('a bug'))`),
+    options: { overtimeMs: 3000 },
+  },
+  {
+    check: 'every fault struck',
+    what: 'no block is written, so no write can go wrong',
+    module: 'workers/session/write.js',
+    code: 'writeBlock = async () => {};',
+    options: { overtimeMs: 3000 },
+  },
+  {
     check: 'memory stays flat',
     what: 'each job leaves 2 MiB behind',
     module: SESSION,

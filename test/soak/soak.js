@@ -25,6 +25,8 @@ const DEFAULTS = {
   boardsBetween: 50,
   /** Off, each mishap strikes once, and the last stage has none. */
   repeatsMishaps: true,
+  /** The storm goes on for up to this long after its last board, until every fault has struck. */
+  overtimeMs: 600_000,
   /** A line that gives no verdict for this long is hanging. */
   patienceMs: PATIENCE_MS,
   /** A worker that is there this long after its parent has outlived it. */
@@ -32,8 +34,6 @@ const DEFAULTS = {
 };
 /** Shares of the boards. After the storm no process is killed, so that a leak has time to show. */
 const [STORM_ENDS, WARM_UP_ENDS] = [0.6, 0.7];
-/** A fault that has not struck after this much overtime never will. */
-const MOST_OVERTIME_MS = 600_000;
 
 class Tally {
   counts = {};
@@ -55,7 +55,7 @@ async function stress(plant, line, chaos, tally, options) {
     let isOver = false;
     const isDone = () =>
       line.hasGivenUp ||
-      (line.boardCount >= goal && (isCovered() || Date.now() - (overtimeFrom ??= Date.now()) > MOST_OVERTIME_MS));
+      (line.boardCount >= goal && (isCovered() || Date.now() - (overtimeFrom ??= Date.now()) > options.overtimeMs));
     const isCalm = () => isDone() || (!options.repeatsMishaps && kinds.every(tally.has));
     // The line works on until the last mishap is over.
     const striking = chaos.run(kinds, line, boardsBetween, isCalm).then(

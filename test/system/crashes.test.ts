@@ -7,6 +7,7 @@ import { beforeAll, expect, it } from 'vitest';
 import { noFindings } from '../../core/job.js';
 import { Database, openPool } from '../../store/database.js';
 import { findEmbeddedPostgres } from '../../store/embedded/postgres.js';
+import { FirmwareFiles } from '../../store/firmware-files.js';
 import { Spool } from '../../workers/slot/spool.js';
 import { isBlank, writesOf } from '../support/boards.js';
 import { FLASH, noise } from '../support/firmware.js';
@@ -141,6 +142,11 @@ it('a result that the records cannot hold waits for room on disk, is set aside, 
     ['faulted/internal-error'],
     [`${id}.json.unfit`],
   ]);
+});
+
+it('firmware that is neither cached nor to be had from the database is no internal error', async () => {
+  const files = new FirmwareFiles({ query: () => Promise.reject(new Error('away')) }, scratchFolder());
+  await expect(files.chunks('0'.repeat(64)).next()).rejects.toMatchObject({ code: 'database-unavailable' });
 });
 
 it('a log on a full disk ends no process', () => {
