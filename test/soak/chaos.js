@@ -1,10 +1,10 @@
 // What goes wrong with the stations and their services. A mishap resolves with true only if it is seen to have struck.
 import { once } from 'node:events';
-import { readdirSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ANNEX, HOME } from './fixture.js';
-import { PATIENCE_MS } from './plant.js';
+import { Collapse, PATIENCE_MS } from './plant.js';
 import { isAlive, signal, until } from './processes.js';
 
 const allGone = (pids, patienceMs = PATIENCE_MS) => until(() => !pids.some(isAlive), patienceMs);
@@ -33,7 +33,7 @@ export class Chaos {
       const kind = deck.pop();
       this.isStriking = true;
       if (await MISHAPS[kind].strike(this, this.plant, this.random)) this.tally.add(kind);
-      await this.plant.whenWell();
+      if (!(await this.plant.whenWell())) throw new Collapse(`The stations did not come back after ${kind}.`);
       this.isStriking = false;
     }
   }
@@ -128,8 +128,7 @@ async function freezeAndThaw(_, plant) {
 /** The database goes away meanwhile, so that results want the spool just when it cannot take them. */
 async function fillDisk(chaos, plant, random) {
   const workers = plant.workers();
-  const cache = path.join(plant.dataDir, 'firmware');
-  for (const name of readdirSync(cache)) rmSync(path.join(cache, name), { force: true });
+  rmSync(path.join(plant.dataDir, 'firmware'), { recursive: true, force: true, maxRetries: 5 });
   plant.disk.fill();
   try {
     await sleep(random.between(1000, 2500));

@@ -20,6 +20,9 @@ const cleanEnvironment = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(GANGFLASH_|DATABASE_URL|REDIS_URL)/.test(name)),
 );
 
+/** The product is down and stays down. Any other error is the soak's own. */
+export class Collapse extends Error {}
+
 export class Plant {
   /** Each station's main process. */
   stations = {};
@@ -58,7 +61,7 @@ export class Plant {
     }
     await this.startStation(HOME);
     await this.startStation(ANNEX);
-    await this.whenWell();
+    if (!(await this.whenWell())) throw new Collapse('The stations did not come up.');
   }
 
   /** Like a service manager, it starts the station again if it ends before it is up. */
@@ -88,7 +91,7 @@ export class Plant {
       });
     };
     if (!(await until(() => this.isClosing || launch(), PATIENCE_MS, 500)))
-      throw new Error(
+      throw new Collapse(
         `Station ${station} does not start:\n${readFileSync(this.logFile(station), 'utf8').slice(-2000)}`,
       );
     const child = this.stations[station];
@@ -181,13 +184,13 @@ export class Plant {
     }
   }
 
-  /** Every slot has reported since this call, and the daemon says that it is ready. */
-  async whenWell() {
+  /** Resolves with true once every slot has reported anew, and the daemon says that it is ready. */
+  whenWell() {
     const since = new Date();
     const isWell = async () =>
       (await this.sql(`SELECT bool_and(online AND "heartbeatAt" > $1) AS well FROM slots`, [since]))[0].well &&
       (await fetch(`${this.url}/readyz`)).ok;
-    if (!(await until(isWell, PATIENCE_MS, 250))) throw new Error('The stations did not come back.');
+    return until(isWell, PATIENCE_MS, 250);
   }
 
   /** Live memory and open files, by process. Meant for a line at rest. */

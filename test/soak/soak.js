@@ -7,7 +7,7 @@ import { check, readRecords } from './checker.js';
 import { BOARD_FAULTS } from './faults.js';
 import { ANNEX, HOME, openSlots } from './fixture.js';
 import { Line } from './line.js';
-import { PATIENCE_MS, Plant } from './plant.js';
+import { Collapse, PATIENCE_MS, Plant } from './plant.js';
 import { PRODUCTS } from './products.js';
 import { Random } from './random.js';
 
@@ -61,8 +61,9 @@ async function stress(plant, line, chaos, tally, options) {
     const striking = chaos.run(kinds, line, boardsBetween, isCalm).then(
       () => (isOver = true),
       (error) => {
-        plant.collapses.push(error.message);
         line.hasGivenUp = true;
+        if (!(error instanceof Collapse)) throw error;
+        plant.collapses.push(error.message);
       },
     );
     await Promise.all([striking, line.work(() => isOver && isDone())]);

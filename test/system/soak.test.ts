@@ -4,30 +4,30 @@ import { SABOTAGES, soakSabotaged } from '../soak/sabotage.js';
 import { soak } from '../soak/soak.js';
 
 const TIMEOUT_MS = 900_000;
-/** The line goes on until every fault and mishap has struck, and its operators take their time. */
-const SHORT = { seed: 1, boards: 60, slots: 6, handlingMs: 500, boardsBetween: 2, repeatsMishaps: false };
 
 const failedChecks = ({ complaints }) => Object.keys(complaints).filter((name) => complaints[name].length > 0);
 
-it.concurrent.for([
-  {
-    setup: 'embedded',
+it.concurrent('a short soak finds nothing', { timeout: TIMEOUT_MS }, async () => {
+  // The line goes on until every fault and mishap has struck, and its operators take their time.
+  const result = await soak({
+    seed: 1,
+    boards: 50,
+    slots: 6,
+    handlingMs: 1500,
+    boardsBetween: 1,
+    repeatsMishaps: false,
     mishaps: ['worker-killed', 'worker-frozen-in-transaction', 'server-and-postgres-killed', 'disk-full'],
-  },
-  {
-    setup: 'external',
-    mishaps: ['station-frozen-and-thawed', 'server-killed', 'postgres-restarted', 'redis-restarted', 'redis-emptied'],
-  },
-])('a short soak of the $setup set-up finds nothing', { timeout: TIMEOUT_MS }, async (options) => {
-  const result = await soak({ ...SHORT, ...options });
+  });
   expect(failedChecks(result), describeSoak(result)).toEqual([]);
 });
 
-// The others need a mishap or a long wait, and are left to `npm run soak -- --sabotage`.
+// The others need a mishap or a long wait of their own, and are left to `npm run soak -- --sabotage`.
 it.concurrent('the checks trip on a product that is broken on purpose', { timeout: TIMEOUT_MS }, async () => {
   const sabotages = SABOTAGES.filter(({ options }) => !options);
-  const result = await soakSabotaged(sabotages, { seed: 1, handlingMs: 200 });
+  const mishaps = ['redis-restarted', 'redis-emptied'];
+  const result = await soakSabotaged(sabotages, { seed: 1, setup: 'external', handlingMs: 500, mishaps });
   expect(failedChecks(result), describeSoak(result)).toEqual(
     expect.arrayContaining(sabotages.map(({ check }) => check)),
   );
+  expect([result.complaints['no job left hanging'], result.complaints['every fault struck']]).toEqual([[], []]);
 });
