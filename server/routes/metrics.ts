@@ -1,19 +1,11 @@
 import { prometheusContentType } from 'prom-client';
-import { z } from 'zod';
 import type { Api } from '../context.js';
 
+/** Not in the OpenAPI document, where every route outside /api/v1 is an open one. */
 export function metricsRoute(api: Api, scrape: () => Promise<string>): void {
   api.get(
     '/metrics',
-    {
-      logLevel: 'warn',
-      config: { role: 'viewer' },
-      schema: {
-        tags: ['status'],
-        summary: 'Figures for Prometheus',
-        response: { 200: { content: { 'text/plain': { schema: z.string() } } } },
-      },
-    },
+    { logLevel: 'warn', config: { role: 'viewer' }, schema: { hide: true } },
     async (_request, reply) => reply.type(prometheusContentType).send(await scrape()),
   );
 }

@@ -8,46 +8,43 @@ const ROLES = ['viewer', 'operator', 'engineer', 'admin'];
 /** The least role for every route. A new route fails this test until somebody has decided where it belongs. */
 const LEAST_ROLES = {
   anybody: ['GET /healthz', 'GET /readyz', 'POST /session', 'DELETE /session'],
-  viewer: [
-    'GET /metrics',
-    ...underApi(`
-      GET /me
-      GET /events
-      GET /stations
-      GET /parts
-      GET /parts/{name}
-      GET /firmware
-      GET /firmware/{sha256}
-      GET /sequences
-      GET /sequences/{name}
-      GET /sequences/{name}/values
-      GET /recipes
-      GET /recipes/{name}
-      GET /recipes/{name}/revisions
-      GET /recipes/{name}/revisions/{revision}
-      GET /recipes/{name}/diff
-      GET /work-orders
-      GET /work-orders/{name}
-      GET /work-orders/{name}/report
-      GET /runs/{id}
-      GET /jobs
-      GET /jobs/{id}
-      GET /jobs/{id}/trace
-      GET /jobs.csv
-      GET /jobs.jsonl
-      GET /jobs.xlsx
-      GET /units
-      GET /units.csv
-      GET /units.jsonl
-      GET /units.xlsx
-      GET /units/{key}
-      GET /units/{key}/certificate
-      GET /audit/key
-      GET /audit/checkpoint
-      GET /audit/bundle
-      GET /yield
-      GET /cycle-times`),
-  ],
+  viewer: underApi(`
+    GET /me
+    GET /events
+    GET /stations
+    GET /parts
+    GET /parts/{name}
+    GET /firmware
+    GET /firmware/{sha256}
+    GET /sequences
+    GET /sequences/{name}
+    GET /sequences/{name}/values
+    GET /recipes
+    GET /recipes/{name}
+    GET /recipes/{name}/revisions
+    GET /recipes/{name}/revisions/{revision}
+    GET /recipes/{name}/diff
+    GET /work-orders
+    GET /work-orders/{name}
+    GET /work-orders/{name}/report
+    GET /runs/{id}
+    GET /jobs
+    GET /jobs/{id}
+    GET /jobs/{id}/trace
+    GET /jobs.csv
+    GET /jobs.jsonl
+    GET /jobs.xlsx
+    GET /units
+    GET /units.csv
+    GET /units.jsonl
+    GET /units.xlsx
+    GET /units/{key}
+    GET /units/{key}/certificate
+    GET /audit/key
+    GET /audit/checkpoint
+    GET /audit/bundle
+    GET /yield
+    GET /cycle-times`),
   operator: underApi(`
     POST /runs
     POST /runs/{id}/cancel
@@ -161,6 +158,12 @@ it.each(ROLES)('the role %s reaches its routes and no others, by token and by co
   // Signing out comes last, since it ends the cookie.
   operations.sort((a, b) => (a.route === 'DELETE /session') - (b.route === 'DELETE /session'));
   await expectWalk({ cookie }, expected);
+});
+
+it('/metrics, which the document leaves out, needs a viewer', async () => {
+  const { token } = await server.post('/tokens', { name: 'prometheus', role: 'viewer' });
+  expect(await answerTo('GET /metrics', {})).toBe('401 unauthorized');
+  expect((await fetch(`${server.url}/metrics`, { headers: bearer(token) })).status).toBe(200);
 });
 
 it('an MES that polls 2,000 times as fast as it can does not meet the default limit', async () => {
