@@ -15,7 +15,7 @@ export interface RateLimitSettings {
 const WINDOW_MS = 60_000;
 /** Gangflash's own tokens are longer than this. Only one that a person chose can be guessed. */
 const UNGUESSABLE_LENGTH = 32;
-const FAMILIAR_KEPT = 10_000;
+const PAIRS_KEPT = 10_000;
 
 /** Resolves with the seconds to wait, if the limit is passed. */
 type Counter = (request: FastifyRequest, options?: { increment: boolean }) => Promise<number | undefined>;
@@ -29,12 +29,19 @@ function counter(app: Api, max: number, keyGenerator?: (request: FastifyRequest)
   };
 }
 
+function remember(pairs: Set<string>, pair: string): void {
+  pairs.add(pair);
+  if (pairs.size > PAIRS_KEPT) pairs.delete(pairs.keys().next().value!);
+}
+
 export class RateLimits {
   private readonly byToken: Counter;
   private readonly byAddress: Counter;
   private readonly failures: Counter;
   /** Which address has shown that it knows which short token. */
   private readonly familiar = new Set<string>();
+  /** Which address has been told that which token is wrong. */
+  private readonly knownWrong = new Set<string>();
 
   private constructor(
     app: Api,
@@ -63,13 +70,16 @@ export class RateLimits {
    * The exception is a short token that is new to the address: to let that in would let the guessing go on.
    */
   async countSignIn(request: FastifyRequest, secret: string, found: TokenView | undefined): Promise<void> {
-    if (!found) return this.refuseGuess(request, await this.failures(request));
-    if (secret.length >= UNGUESSABLE_LENGTH) return;
+    if (found && secret.length >= UNGUESSABLE_LENGTH) return;
     const pair = `${request.ip} ${hashOf(secret)}`;
-    if (this.familiar.has(pair)) return;
-    this.refuseGuess(request, await this.failures(request, { increment: false }));
-    this.familiar.add(pair);
-    if (this.familiar.size > FAMILIAR_KEPT) this.familiar.delete(this.familiar.keys().next().value!);
+    if (found) {
+      if (!this.familiar.has(pair)) this.refuseGuess(request, await this.failures(request, { increment: false }));
+      return remember(this.familiar, pair);
+    }
+    // A program that goes on sending its revoked token is not guessing, and 401 tells it more than 429 would.
+    if (request.headers.authorization && this.knownWrong.has(pair)) return this.countStranger(request);
+    this.refuseGuess(request, await this.failures(request));
+    remember(this.knownWrong, pair);
   }
 
   private refuseFlood(seconds: number | undefined, sender: string): void {

@@ -100,7 +100,7 @@ const bearer = (token) => ({ authorization: `Bearer ${token}` });
 let server, operations;
 
 beforeAll(async () => {
-  server = await startServer({}, ['--sign-in-limit', '0']);
+  server = await startServer();
   const { paths } = await (await fetch(`${server.url}/openapi.json`)).json();
   operations = Object.entries(paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, described]) => ({ route: `${method.toUpperCase()} ${path}`, ...described })),

@@ -40,8 +40,8 @@ it('limits wrong tokens from an address, in headers and at /session together', a
       ? from('192.0.2.1', '/session', { body: { token: `guess-${i}` } })
       : from('192.0.2.1', '/api/v1/me', { token: `guess-${i}` });
   expect(await statuses(GUESSES + 3, guess)).toEqual([...Array(GUESSES).fill(401), 429, 429, 429]);
-  expectLimited(await guess(0));
-  expectLimited(await guess(1));
+  expectLimited(await guess(100));
+  expectLimited(await guess(101));
   // What a client writes before the proxy's own entry is not believed.
   expectLimited(await from('192.0.2.99, 192.0.2.1', '/api/v1/me', { token: 'guess' }));
   expect((await from('192.0.2.2', '/api/v1/me', { token: 'typo' })).status).toBe(401);
@@ -50,7 +50,7 @@ it('limits wrong tokens from an address, in headers and at /session together', a
 it("lets the line's tokens in from the address of a guesser", async () => {
   const [address, token] = ['192.0.2.3', await newToken()];
   await from(address, '/api/v1/me', { token: ADMIN });
-  expect(await statuses(REQUESTS + 1, () => from(address, '/api/v1/me', { token: 'guess' }))).toContain(429);
+  expect(await statuses(REQUESTS + 1, (i) => from(address, '/api/v1/me', { token: `guess-${i}` }))).toContain(429);
   expect((await from(address, '/api/v1/me', { token })).status).toBe(200);
   expect((await from(address, '/api/v1/me', { token: ADMIN })).status).toBe(200);
   const signedIn = await from(address, '/session', { body: { token } });
@@ -59,8 +59,14 @@ it("lets the line's tokens in from the address of a guesser", async () => {
   expect((await from(address, '/api/v1/me', { headers: { cookie: `${cookie}x` } })).status).toBe(401);
 });
 
+it('goes on answering 401 to a program that repeats one wrong token', async () => {
+  const ask = () => from('192.0.2.12', '/api/v1/me', { token: 'stale' });
+  await ask();
+  expect(await statuses(GUESSES * 2, ask)).toEqual(Array(GUESSES * 2).fill(401));
+});
+
 it('does not tell a guesser who is over the limit that a short token is right', async () => {
-  await statuses(GUESSES, () => from('192.0.2.4', '/api/v1/me', { token: 'guess' }));
+  await statuses(GUESSES, (i) => from('192.0.2.4', '/api/v1/me', { token: `guess-${i}` }));
   expectLimited(await from('192.0.2.4', '/api/v1/me', { token: ADMIN }));
   expect((await from('192.0.2.5', '/api/v1/me', { token: ADMIN })).status).toBe(200);
 });
