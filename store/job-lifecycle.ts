@@ -20,13 +20,19 @@ const EXPIRED = new JobError(
   'Check that the station is online, and start it again.',
 );
 
-/** Takes the slot's oldest waiting job. */
-export async function claimNextJob(sql: Sql, station: string, slot: string): Promise<JobRow | undefined> {
+/** Takes the slot's oldest waiting job. Given a `tenure`, it does so only while that station lock is held. */
+export async function claimNextJob(
+  sql: Sql,
+  station: string,
+  slot: string,
+  tenure?: string,
+): Promise<JobRow | undefined> {
   const [job] = await sql.query<JobRow>(
     `WITH claimed AS (
        UPDATE jobs SET state = 'running', "startedAt" = now(), "gangflashVersion" = $3
        WHERE state = 'queued' AND id = (
          SELECT id FROM jobs WHERE station = $1 AND slot = $2 AND state = 'queued' AND "expiresAt" > now()
+           AND pg_try_advisory_xact_lock_shared(hashtextextended($4, 0)) IS NOT true
          ORDER BY number LIMIT 1 FOR UPDATE)
        RETURNING *
      ), entry AS (
@@ -34,7 +40,7 @@ export async function claimNextJob(sql: Sql, station: string, slot: string): Pro
        SELECT 'job.started', json_build_object('id', id, 'run', "runId", 'station', station, 'slot', slot)::text FROM claimed
      )
      SELECT * FROM claimed`,
-    [station, slot, VERSION],
+    [station, slot, VERSION, tenure],
   );
   return job;
 }

@@ -47,7 +47,13 @@ export function register(program: Command): void {
         log,
       });
       void supervisor.ready.then(() => print(`Station ${station.station} is ready`));
-      await stopped;
+      const isLost = await Promise.race([stopped.then(() => false), supervisor.lost.then(() => true)]);
       await supervisor.stop();
+      if (isLost)
+        throw new InputError(
+          'cannot-start',
+          `Station "${station.station}" was taken by another process while the database was out of reach.`,
+          'Stop that one, or give this station another name.',
+        );
     });
 }

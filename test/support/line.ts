@@ -97,7 +97,7 @@ export class Line {
       status: response.status,
       type,
       headers: response.headers,
-      body: type.includes('json') ? await response.json() : Buffer.from(await response.arrayBuffer()),
+      body: /[/+]json/.test(type) ? await response.json() : Buffer.from(await response.arrayBuffer()),
     };
   }
 

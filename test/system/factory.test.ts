@@ -154,7 +154,7 @@ it('shows a station as offline on every server once its heartbeat stops', async 
   }
 });
 
-it('after a restart of the database, a worker takes its station back, or learns that another has it', async () => {
+it('after a restart of the database, a worker takes its station back, or leaves it to the one that took it', async () => {
   const [kept, loser] = stations;
   // Frozen, so that the newcomer is sure to be first.
   loser.daemon.child.kill('SIGSTOP');
@@ -163,10 +163,21 @@ it('after a restart of the database, a worker takes its station back, or learns 
     await postgres.stop();
     await postgres.start();
     winner = await WorkerStation.start({ name: 'b', slots: 8, env });
+    // The loser's slot process is awake and hears the rings, though its supervisor knows nothing yet.
+    for (let round = 0; round < 2; round++) {
+      const [theirs, ours] = [loser, winner].map((station) => station.seat(...Array(8).fill({})));
+      const jobs = await servers[0].run(recipe, undefined, { station: 'b' });
+      expect(theirs.flatMap((board) => board.log)).toEqual([]);
+      expect(ours.map((board) => serialIn(board))).toEqual(jobs.map(({ serial }) => serial));
+    }
   } finally {
     loser.daemon.child.kill('SIGCONT');
   }
-  await eventually(() => expect(loser.daemon.stderr).toContain('another process took the station'));
+  await loser.daemon.closed;
+  expect([await loser.daemon.exited, loser.daemon.stderr]).toEqual([
+    2,
+    expect.stringContaining('was taken by another'),
+  ]);
 
   const [board] = kept.seat({});
   const [job] = await servers[0].run(recipe, 1, { station: 'a' });

@@ -5,6 +5,8 @@ import type { StoreAddress } from '../../store/database.js';
 /** What the supervisor gives a child process to do. */
 export interface Assignment {
   station: string;
+  /** Of the supervisor's station lock. No job is claimed while it is not held. */
+  tenure?: string;
   slots: Slot[];
   store: StoreAddress;
   dataDir: string;

@@ -31,7 +31,7 @@ export class SlotHost {
     private readonly log: Logger,
     openers?: SlotServices['openers'],
   ) {
-    const { station, slots, store, dataDir, hasSoleButton, interlock } = assignment;
+    const { station, tenure, slots, store, dataDir, hasSoleButton, interlock } = assignment;
     const database = (this.database = new Database(openPool(store.database, recordConnections(slots.length), log)));
     const spool = (this.spool = new Spool(path.join(dataDir, 'spool'), database));
     const programs = new Programs(database, path.join(dataDir, 'firmware'));
@@ -41,7 +41,7 @@ export class SlotHost {
       (slot) =>
         new SlotWorker(
           slot,
-          { station, database, programs, spool, hasSoleButton, interlock, openers, onProgress },
+          { station, tenure, database, programs, spool, hasSoleButton, interlock, openers, onProgress },
           log.child({ slot: slot.name }),
         ),
     );

@@ -20,6 +20,7 @@ const RETRY_MS = 500;
 
 export interface SlotServices {
   station: string;
+  tenure?: string | undefined;
   database: Database;
   programs: Programs;
   spool: Spool;
@@ -124,7 +125,7 @@ export class SlotWorker {
       try {
         // A claim whose answer was lost may have gone through, and would leave that job running for ever.
         if (inDoubt) await interruptJobsOf(database, station, [this.slot.name]);
-        job = await claimNextJob(database, station, this.slot.name);
+        job = await claimNextJob(database, station, this.slot.name, this.services.tenure);
         inDoubt = false;
       } catch (error) {
         if (!inDoubt) this.log.warn({ err: error }, 'no job could be claimed; trying again');

@@ -31,6 +31,8 @@ export interface SupervisorOptions {
 export interface Supervisor {
   /** Resolves once every slot takes jobs. */
   ready: Promise<unknown>;
+  /** Resolves if another process has taken the station. The slots then stop by themselves. */
+  lost: Promise<void>;
   /** Lets running boards finish. */
   stop(): Promise<void>;
 }
@@ -64,6 +66,7 @@ class Keeper {
     private readonly slots: Slot[],
     private readonly options: SupervisorOptions,
     private readonly database: Database,
+    private readonly tenure: string,
   ) {
     this.ready = new Promise((resolve) => (this.onReady = resolve));
     this.done = this.keep();
@@ -112,6 +115,7 @@ class Keeper {
             ? 'stop'
             : {
                 station: station.station,
+                tenure: this.tenure,
                 slots: this.slots,
                 store,
                 dataDir,
@@ -166,8 +170,10 @@ export async function superviseStation(options: SupervisorOptions): Promise<Supe
     options,
     station.slots.map(({ name }) => name),
   );
-  const keepers = groups.map((slots) => new Keeper(slots, options, database));
+  const keepers = groups.map((slots) => new Keeper(slots, options, database, lock.tenure));
+  void lock.lost.then(() => Promise.all(keepers.map((keeper) => keeper.stop())));
   return {
+    lost: lock.lost,
     ready: Promise.all(keepers.map((keeper) => keeper.ready)),
     async stop() {
       await Promise.all(keepers.map((keeper) => keeper.stop()));
