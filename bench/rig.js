@@ -11,7 +11,7 @@ import { promisify } from 'node:util';
 import { Board, SimulatedPort } from '../dist/simulator/index.js';
 
 export const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
-const TOKEN = 'benchmark';
+export const TOKEN = 'benchmark';
 
 export const noise = (length) => createHash('shake256', { outputLength: length }).update('benchmark').digest();
 
@@ -67,14 +67,14 @@ export class Rig {
   async measure(count, boardOptions, image, work) {
     const boards = this.ports.slice(0, count).map((port) => (port.insert(new Board(boardOptions)), port.board));
     const began = performance.now();
-    await work();
+    const found = await work();
     const seconds = (performance.now() - began) / 1000;
     const unpatched = image.length - 8;
     if (
       !boards.every((board) => board.read(board.part.flash[0].address, unpatched).equals(image.subarray(0, unpatched)))
     )
       throw new Error('A board does not hold the image');
-    return { seconds, floor: median(boards.map((board) => board.wireMs + board.flashMs)) / 1000 };
+    return { seconds, jobs: found.jobs, floor: median(boards.map((board) => board.wireMs + board.flashMs)) / 1000 };
   }
 
   /** From the request to the answer that holds every committed record. Each board gets a serial. */
@@ -97,6 +97,7 @@ export class Rig {
       });
       const bad = jobs.find(({ state }) => state !== 'passed');
       if (bad) throw new Error(JSON.stringify(bad));
+      return { jobs };
     });
   }
 

@@ -4,7 +4,14 @@ import type { StartRequest } from '../core/events.js';
 import { runRequestSchema, type Run, type RunRequest } from '../core/run.js';
 import { createRun, type Requester } from '../store/runs.js';
 import { dropVerdict } from '../store/slot-flow.js';
+import { slotsToRing } from '../store/stations.js';
 import type { Context } from './context.js';
+
+async function ringFor({ records, doorbells }: Context, { jobs }: Run): Promise<void> {
+  const [{ station }, slots] = [jobs[0]!, jobs.map(({ slot }) => slot)];
+  // The run is committed, so nothing here may fail the request.
+  for (const slot of await slotsToRing(records, station, slots).catch(() => slots)) doorbells.ring(station, slot);
+}
 
 export async function startRun(
   context: Context,
@@ -14,7 +21,7 @@ export async function startRun(
   if (context.isStopping())
     throw new InputError('unavailable', 'The daemon is stopping.', 'Start the run once it is back.');
   const { run, created } = await createRun(context.records, context.programs, request, requester);
-  if (created) for (const job of run.jobs) context.doorbells.ring(job.station, job.slot);
+  if (created) await ringFor(context, run);
   return { run, created };
 }
 

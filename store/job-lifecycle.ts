@@ -20,29 +20,25 @@ const EXPIRED = new JobError(
   'Check that the station is online, and start it again.',
 );
 
-/** Takes the slot's oldest waiting job. Given a `tenure`, it does so only while that station lock is held. */
-export async function claimNextJob(
-  sql: Sql,
-  station: string,
-  slot: string,
-  tenure?: string,
-): Promise<JobRow | undefined> {
-  const [job] = await sql.query<JobRow>(
+/** Takes each slot's oldest waiting job. Given a `tenure`, it does so only while that station lock is held. */
+export function claimNextJobs(sql: Sql, station: string, slots: readonly string[], tenure?: string): Promise<JobRow[]> {
+  // A row that is locked is being cancelled or expired.
+  return sql.query<JobRow>(
     `WITH claimed AS (
        UPDATE jobs SET state = 'running', "startedAt" = now(), "gangflashVersion" = $3
-       WHERE state = 'queued' AND id = (
-         SELECT id FROM jobs WHERE station = $1 AND slot = $2 AND state = 'queued' AND "expiresAt" > now()
-           AND pg_try_advisory_xact_lock_shared(hashtextextended($4, 0)) IS NOT true
-         ORDER BY number LIMIT 1 FOR UPDATE)
+       WHERE state = 'queued' AND id = ANY(ARRAY(
+         SELECT oldest.id FROM unnest($2::text[]) wanted, LATERAL (
+           SELECT id FROM jobs WHERE station = $1 AND slot = wanted AND state = 'queued' AND "expiresAt" > now()
+           ORDER BY number LIMIT 1 FOR UPDATE SKIP LOCKED) oldest
+         WHERE pg_try_advisory_xact_lock_shared(hashtextextended($4, 0)) IS NOT true))
        RETURNING *
      ), entry AS (
        INSERT INTO journal_inbox (type, data)
        SELECT 'job.started', json_build_object('id', id, 'run', "runId", 'station', station, 'slot', slot)::text FROM claimed
      )
      SELECT * FROM claimed`,
-    [station, slot, VERSION, tenure],
+    [station, slots, VERSION, tenure],
   );
-  return job;
 }
 
 /** Commits a result. It is safe to repeat; for a job that was settled meanwhile it only journals an amendment. */

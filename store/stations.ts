@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JobProgress } from '../core/events.js';
-import type { Station } from '../core/station.js';
+import type { Slot, Station } from '../core/station.js';
 import type { Database, Sql } from './database.js';
 import { journal } from './journal.js';
 
@@ -15,6 +15,7 @@ export const IS_ONLINE = `(s.online AND s."heartbeatAt" > now() - interval '5 se
 export function registerStation(
   database: Database,
   { station, slots, columns, serviceLimit, failureLimit, interlock }: Station,
+  processes: readonly (readonly Slot[])[] = [],
 ): Promise<void> {
   const wanted = slots.map(({ name, link, enabled }) => ({ name, link, enabled }));
   const hasInterlock = interlock !== undefined;
@@ -39,14 +40,27 @@ export function registerStation(
        ON CONFLICT (station, name) DO UPDATE SET position = excluded.position, link = excluded.link, enabled = excluded.enabled, present = true`,
       [station, JSON.stringify(wanted)],
     );
-    await sql.query('UPDATE slots SET "serviceLimit" = $2, "failureLimit" = $3 WHERE station = $1', [
-      station,
-      serviceLimit,
-      failureLimit,
-    ]);
+    await sql.query(
+      `UPDATE slots SET "serviceLimit" = $2, "failureLimit" = $3, process = ($4::jsonb ->> name)::int WHERE station = $1`,
+      [
+        station,
+        serviceLimit,
+        failureLimit,
+        Object.fromEntries(processes.flatMap((group, i) => group.map(({ name }) => [name, i]))),
+      ],
+    );
     if (was?.hasInterlock !== hasInterlock || !isDeepStrictEqual(before, JSON.parse(JSON.stringify(wanted))))
       await journal(sql, 'station.configured', { station, slots: wanted, interlock: hasInterlock });
   });
+}
+
+/** One of these slots for each process that holds any of them. */
+export async function slotsToRing(sql: Sql, station: string, slots: readonly string[]): Promise<string[]> {
+  const rows = await sql.query<{ name: string }>(
+    `SELECT min(name) AS name FROM slots WHERE station = $1 AND name = ANY($2) GROUP BY coalesce(process, -position)`,
+    [station, slots],
+  );
+  return rows.map(({ name }) => name);
 }
 
 /** Renews the slots' lease, and tells which of the `held` jobs were cancelled or settled meanwhile. */

@@ -2,10 +2,11 @@ import { z } from 'zod';
 import { jobSchema, PHASES } from '../../core/job.js';
 import { SLOT_WARNINGS, slotWarnings } from '../../core/slot-health.js';
 import { labelSchema } from '../../core/validation.js';
-import { pageOf } from '../../store/records.js';
+import { pageOf, type Paged, type PageRequest } from '../../store/records.js';
 import { listSlots, SLOT_STATES, stateOf, type SlotView } from '../../store/slot-views.js';
 import { changeSlot, setupRequestSchema, setupSchema, setUpStation, type Setup } from '../../store/station-setup.js';
 import type { Api, Context } from '../context.js';
+import { sharedReading } from '../shared-reading.js';
 import { nameParams, paged, pageQuery } from './common.js';
 
 const tags = ['stations'];
@@ -41,6 +42,10 @@ const stationSchema = z
   })
   .meta({ id: 'Station' });
 
+const pageSchema = paged(stationSchema);
+/** The default, and the largest. */
+const POLLED_LIMITS = [100, 1000];
+
 function lastSeen(station: string, slots: SlotView[]): string | null {
   const beats = slots.flatMap((slot) => (slot.station === station && slot.heartbeatAt?.toISOString()) || []);
   return beats.sort().at(-1) ?? null;
@@ -61,6 +66,34 @@ export function stationRoutes(api: Api, { records, events }: Context): void {
   const oneSlot = async ({ name, slot }: z.output<typeof slotParams>): Promise<z.output<typeof slotSchema>> =>
     slotsOf(name, await listSlots(records)).find((view) => view.name === slot)!;
 
+  async function stationPage({ after, limit }: PageRequest): Promise<Paged<z.output<typeof stationSchema>>> {
+    const [stations, slots] = await Promise.all([
+      records.prisma.station.findMany({ where: { name: { gt: after } }, orderBy: { name: 'asc' }, take: limit + 1 }),
+      listSlots(records),
+    ]);
+    return pageOf(
+      stations,
+      limit,
+      ({ name }) => name,
+      ({ name, columns, recipe, workOrder, mode }) => ({
+        name,
+        columns,
+        online: slots.some((slot) => slot.station === name && slot.online),
+        lastSeenAt: lastSeen(name, slots),
+        setup: { recipe, workOrder, mode: mode as Setup['mode'] },
+        slots: slotsOf(name, slots),
+      }),
+    );
+  }
+
+  // What dashboards poll is shared as far as its bytes.
+  const firstPages = new Map(
+    POLLED_LIMITS.map((limit) => [
+      limit,
+      sharedReading(async () => Buffer.from(JSON.stringify(pageSchema.parse(await stationPage({ limit }))))),
+    ]),
+  );
+
   api.get(
     '/stations',
     {
@@ -69,27 +102,14 @@ export function stationRoutes(api: Api, { records, events }: Context): void {
         tags,
         summary: 'Stations, and the live state of their slots',
         querystring: pageQuery,
-        response: { 200: paged(stationSchema) },
+        response: { 200: pageSchema },
       },
     },
-    async ({ query: { after, limit } }) => {
-      const [stations, slots] = await Promise.all([
-        records.prisma.station.findMany({ where: { name: { gt: after } }, orderBy: { name: 'asc' }, take: limit + 1 }),
-        listSlots(records),
-      ]);
-      return pageOf(
-        stations,
-        limit,
-        ({ name }) => name,
-        ({ name, columns, recipe, workOrder, mode }) => ({
-          name,
-          columns,
-          online: slots.some((slot) => slot.station === name && slot.online),
-          lastSeenAt: lastSeen(name, slots),
-          setup: { recipe, workOrder, mode: mode as Setup['mode'] },
-          slots: slotsOf(name, slots),
-        }),
-      );
+    async ({ query }, reply) => {
+      const shared = query.after === undefined && firstPages.get(query.limit);
+      return shared
+        ? reply.type('application/json; charset=utf-8').send((await shared()) as never)
+        : stationPage(query);
     },
   );
 

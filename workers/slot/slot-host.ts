@@ -10,6 +10,7 @@ import { Programs } from '../../store/programs.js';
 import { autoOrders, slotsAwaitingRemoval } from '../../store/slot-flow.js';
 import { heartbeat, HEARTBEAT_MS, markOffline, publishProgress } from '../../store/stations.js';
 import { recordConnections, type Assignment } from './assignment.js';
+import { Claims } from './claims.js';
 import { SlotWorker, type SlotServices } from './slot-worker.js';
 import { Spool } from './spool.js';
 
@@ -35,13 +36,14 @@ export class SlotHost {
     const database = (this.database = new Database(openPool(store.database, recordConnections(slots.length), log)));
     const spool = (this.spool = new Spool(path.join(dataDir, 'spool'), database));
     const programs = new Programs(database, path.join(dataDir, 'firmware'));
+    const claims = new Claims(database, station, tenure);
     const onProgress = (progress: JobProgress): void => void this.progress.set(progress.job, progress);
     this.doorbells = new Doorbells(store, log);
     this.workers = slots.map(
       (slot) =>
         new SlotWorker(
           slot,
-          { station, tenure, database, programs, spool, hasSoleButton, interlock, openers, onProgress },
+          { station, claims, database, programs, spool, hasSoleButton, interlock, openers, onProgress },
           log.child({ slot: slot.name }),
         ),
     );
@@ -53,7 +55,7 @@ export class SlotHost {
     await this.spool.replay(this.log);
     await interruptJobsOf(this.database, station, this.slotNames);
     await Promise.all(
-      this.workers.map((worker) => this.doorbells.listen(station, worker.slot.name, () => worker.ring())),
+      this.workers.map((worker) => this.doorbells.listen(station, worker.slot.name, () => this.ringAll())),
     );
     const awaiting = await slotsAwaitingRemoval(this.database, station);
     for (const { watch, slot } of this.workers) watch.awaitsRemoval = awaiting.includes(slot.name);
@@ -63,7 +65,7 @@ export class SlotHost {
     void this.repeat(HEARTBEAT_MS, () => this.beat());
     void this.repeat(PROGRESS_MS, () => this.sendProgress());
     void this.repeat(HEARTBEAT_MS, () => this.passOrders());
-    for (const worker of this.workers) worker.ring();
+    this.ringAll();
   }
 
   /** Lets running boards finish. The process is expected to exit afterwards. */
@@ -82,6 +84,10 @@ export class SlotHost {
       ]);
     };
     await Promise.race([tidy(), sleep(LAST_CHANCE_MS)]);
+  }
+
+  private ringAll(): void {
+    for (const worker of this.workers) worker.ring();
   }
 
   private get slotNames(): string[] {

@@ -5,13 +5,14 @@ import type { JobProgress } from '../../core/events.js';
 import type { Interlock } from '../../core/interlock.js';
 import type { Slot } from '../../core/station.js';
 import type { Database } from '../../store/database.js';
-import { claimNextJob, interruptJobsOf } from '../../store/job-lifecycle.js';
+import { interruptJobsOf } from '../../store/job-lifecycle.js';
 import type { JobRow } from '../../store/job-row.js';
 import type { Programs } from '../../store/programs.js';
 import { dropVerdict, requestStart, type AutoOrders } from '../../store/slot-flow.js';
 import type { Target } from '../bootloaders/connection.js';
 import { lookForBoard } from '../session/presence.js';
 import { BoardWatch } from './board-watch.js';
+import type { Claims } from './claims.js';
 import { openPanel, type Panel } from './panel.js';
 import { runJob } from './run-job.js';
 import type { Spool } from './spool.js';
@@ -20,7 +21,7 @@ const RETRY_MS = 500;
 
 export interface SlotServices {
   station: string;
-  tenure?: string | undefined;
+  claims: Claims;
   database: Database;
   programs: Programs;
   spool: Spool;
@@ -125,7 +126,7 @@ export class SlotWorker {
       try {
         // A claim whose answer was lost may have gone through, and would leave that job running for ever.
         if (inDoubt) await interruptJobsOf(database, station, [this.slot.name]);
-        job = await claimNextJob(database, station, this.slot.name, this.services.tenure);
+        job = await this.services.claims.nextJobOf(this.slot.name);
         inDoubt = false;
       } catch (error) {
         if (!inDoubt) this.log.warn({ err: error }, 'no job could be claimed; trying again');

@@ -160,7 +160,7 @@ export async function superviseStation(options: SupervisorOptions): Promise<Supe
       store.database,
       perGroup.reduce((sum, count) => sum + count, 1),
     );
-    await registerStation(database, station);
+    await registerStation(database, station, groups);
   } catch (error) {
     await release();
     throw error;
