@@ -15,6 +15,7 @@ const COMMANDS: Record<string, Loader> = {
   discover: () => import('./commands/discover.js'),
   run: () => import('./commands/run.js'),
   trace: () => import('./commands/trace.js'),
+  recall: () => import('./commands/recall.js'),
   yield: () => import('./commands/yield.js'),
   recipe: () => import('./commands/recipe.js'),
   sequence: () => import('./commands/sequence.js'),

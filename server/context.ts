@@ -15,6 +15,7 @@ export interface Context {
   programs: Programs;
   doorbells: Doorbells;
   events: LiveEvents;
+  dataDir: string;
   uploadFolder: string;
   customParts: readonly Part[];
   /** True once the daemon is letting its last boards finish. */

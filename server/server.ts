@@ -166,6 +166,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       programs: new Programs(records),
       doorbells,
       events,
+      dataDir: options.dataDir,
       uploadFolder,
       customParts,
       isStopping: () => stopping,

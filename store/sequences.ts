@@ -11,7 +11,7 @@ const IMPORT_BATCH = 10_000;
 
 export interface SequenceView {
   name: string;
-  kind: 'counter' | 'list';
+  kind: 'counter' | 'list' | 'interlock';
   format: string | null;
   timeZone: string | null;
   columns: ListColumn[] | null;

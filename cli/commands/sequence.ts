@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { SequenceUsage, SequenceView, ValueUse } from '../../store/sequences.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
 import { readUserFile } from '../support/files.js';
-import { collect } from '../support/options.js';
+import { collect, integerFrom } from '../support/options.js';
 import { show, table } from '../support/output.js';
 
 interface CounterOptions extends ClientOptions {
@@ -86,6 +86,23 @@ export function register(program: Command): void {
     const items = await (await Client.open(options)).getAll<SequenceView>('sequences');
     show(options, { items }, () => describeSequences(items));
   });
+
+  withClientOptions(sequence.command('skip'))
+    .description('move a sequence on, for instance past the values given out since a restored backup')
+    .argument('<name>')
+    .requiredOption(
+      '--next <position>',
+      'the counter value or row to give next',
+      integerFrom(0, Number.MAX_SAFE_INTEGER),
+    )
+    .requiredOption('--reason <text>', 'for the journal')
+    .action(async (name: string, options: ClientOptions & { next: number; reason: string }) => {
+      const { next, reason } = options;
+      const moved = await (
+        await Client.open(options)
+      ).post<SequenceView>(route('sequences', name, 'skip'), { next, reason });
+      show(options, moved, () => describeSequences([moved]));
+    });
 
   withClientOptions(sequence.command('report'))
     .description('account for every value, and list those held by units that have not passed')

@@ -2,7 +2,6 @@ import type { Command } from 'commander';
 import type { UnitView } from '../../store/units.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
 import { describeVerdict, show, table } from '../support/output.js';
-import { register as registerRecall } from './recall.js';
 
 function describeUnit({ serial, uid, barcode, status, values, jobs, rework, amendments }: UnitView): string {
   const facts = [
@@ -37,5 +36,4 @@ export function register(program: Command): void {
     .action(async (key: string, options: ClientOptions) =>
       show(options, await (await Client.open(options)).get<UnitView>(route('units', key)), describeUnit),
     );
-  registerRecall(program);
 }

@@ -1,26 +1,21 @@
 import type { KeyObject } from 'node:crypto';
-import path from 'node:path';
 import { z } from 'zod';
 import { checkpointSchema, publicPem, signCheckpoint, type Checkpoint } from '../../core/checkpoint.js';
-import { labelSchema } from '../../core/validation.js';
 import { bundleHead } from '../../store/bundle.js';
 import { chainHead, readJournal, type StoredEntry } from '../../store/journal.js';
-import { skipTo } from '../../store/sequence-skips.js';
-import { getSequence } from '../../store/sequences.js';
 import { openSigningKey } from '../../store/signing-key.js';
 import type { Api, Context } from '../context.js';
 import { attachment, fileResponse, STREAMED } from '../exports/routes.js';
 import { sendRows } from '../exports/stream.js';
 import { jsonLinesEncoder } from '../exports/text.js';
-import { nameParams } from './common.js';
 
 const tags = ['audits'];
 const ENTRIES_A_STEP = 500;
 
-export function auditRoutes(api: Api, { records, uploadFolder }: Context): void {
+export function auditRoutes(api: Api, { records, dataDir }: Context): void {
   let opened: Promise<KeyObject> | undefined;
   const signingKey = (): Promise<KeyObject> =>
-    (opened ??= openSigningKey(path.dirname(uploadFolder)).catch((error: unknown) => {
+    (opened ??= openSigningKey(dataDir).catch((error: unknown) => {
       opened = undefined;
       throw error;
     }));
@@ -74,34 +69,6 @@ export function auditRoutes(api: Api, { records, uploadFolder }: Context): void 
       };
       reply.headers(attachment(`journal-${signed.seq}.jsonl`));
       return sendRows(reply, records, source, jsonLinesEncoder(bundleHead(signed)));
-    },
-  );
-
-  api.post(
-    '/sequences/:name/skip',
-    {
-      config: { role: 'engineer' },
-      schema: {
-        tags: ['sequences'],
-        summary: 'Move a sequence on, past values that must not be given out',
-        params: nameParams,
-        body: z.strictObject({
-          next: z.int().min(0).describe('The next counter value, or row of a list'),
-          reason: labelSchema,
-        }),
-        response: {
-          200: z.object({
-            name: z.string(),
-            next: z.number(),
-            nextValue: z.string().nullable(),
-            remaining: z.number(),
-          }),
-        },
-      },
-    },
-    async ({ params: { name }, body, caller }) => {
-      await records.transaction((sql) => skipTo(sql, name, body.next, body.reason, caller.name));
-      return getSequence(records, name);
     },
   );
 }

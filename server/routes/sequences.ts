@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { counterSchema } from '../../core/sequences/counter.js';
 import { labelSchema } from '../../core/validation.js';
+import { skipTo } from '../../store/sequence-skips.js';
 import {
   createCounter,
   createList,
@@ -36,7 +37,7 @@ const usageSchema = z.object({
   total: z.number(),
   passed: z.number().describe('On a unit whose last job with it passed'),
   held: z.number().describe('Kept for a unit that has not passed with it'),
-  skipped: z.number().describe('Passed over, because another sequence had given out the same text'),
+  skipped: z.number().describe('Passed over, on request or because another sequence had given out the same text'),
   free: z.number(),
 });
 
@@ -133,5 +134,26 @@ export function sequenceRoutes(api: Api, { records }: Context): void {
     },
     async ({ params, query }) =>
       listValueUses(records, (await getSequence(records, params.name)).name, query, query.state),
+  );
+
+  api.post(
+    '/sequences/:name/skip',
+    {
+      config: { role: 'engineer' },
+      schema: {
+        tags,
+        summary: 'Move a sequence on, past values that must not be given out',
+        params: nameParams,
+        body: z.strictObject({
+          next: z.int().min(0).describe('The next counter value, or row of a list'),
+          reason: labelSchema,
+        }),
+        response: { 200: sequenceSchema },
+      },
+    },
+    async ({ params: { name }, body, caller }) => {
+      await records.transaction((sql) => skipTo(sql, name, body.next, body.reason, caller.name));
+      return getSequence(records, name);
+    },
   );
 }

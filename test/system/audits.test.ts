@@ -228,6 +228,8 @@ it('journals who changed a recipe, a sequence, a token and a slot', async () => 
   ]);
   expect((await line.get('/sequences/spare')).usage.skipped).toBe(49);
   expect((await line.request('POST', '/sequences/spare/skip', { next: 49, reason: 'back' })).status).toBe(422);
+  const skipped = await line.cli('sequence', 'skip', 'spare', '--next', '60', '--reason', 'restored', '--json');
+  expect(skipped.json).toMatchObject({ name: 'spare', next: 60 });
 });
 
 const copyOfJob = (id, fields) =>
