@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { z } from 'zod';
+import { hasReadableCredentials } from './credentials.js';
 import { InputError } from './errors.js';
 import { EVENT_TYPES } from './events.js';
 import { labelSchema } from './validation.js';
@@ -25,17 +26,10 @@ function succeeds(attempt: () => unknown): boolean {
   }
 }
 
-export function credentialsOf(url: URL): { username?: string; password?: string } {
-  return {
-    ...(url.username && { username: decodeURIComponent(url.username) }),
-    ...(url.password && { password: decodeURIComponent(url.password) }),
-  };
-}
-
 function isDestinationUrl(text: string): boolean {
   if (!URL.canParse(text) || /[\p{Cc}\p{Cs}]/u.test(text)) return false;
   const url = new URL(text);
-  return url.protocol in KINDS_BY_SCHEME && url.hostname !== '' && succeeds(() => credentialsOf(url));
+  return url.protocol in KINDS_BY_SCHEME && url.hostname !== '' && hasReadableCredentials(url);
 }
 
 const urlSchema = z

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { hasReadableCredentials } from './credentials.js';
 import type { Job } from './job.js';
 import { valuesSchema } from './run.js';
 import { labelSchema } from './validation.js';
@@ -7,7 +8,12 @@ import { labelSchema } from './validation.js';
 export const INTERLOCK_SEQUENCE = '@interlock';
 
 export const interlockSchema = z.strictObject({
-  url: z.url({ protocol: /^https?$/, error: 'expected an address that starts with http:// or https://' }),
+  url: z
+    .url({ protocol: /^https?$/, error: 'expected an address that starts with http:// or https://' })
+    .refine(
+      (url) => !URL.canParse(url) || hasReadableCredentials(new URL(url)),
+      'the user and password must be percent-encoded: write % as %25',
+    ),
   headers: z
     .record(z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/), z.string().regex(/^[\t -~]*$/, 'must be one line of ASCII'))
     .default({}),
@@ -26,18 +32,18 @@ export interface InterlockQuestion extends Pick<
   protected: boolean;
 }
 
+/** The MES's words, fit for a record and a screen. */
+export function shortLine(text: string): string {
+  return text
+    .slice(0, 500)
+    .replace(/[\p{Cc}\p{Cs}]+/gu, ' ')
+    .trim();
+}
+
 /** Keys that it does not know are the MES's own business. */
 export const interlockAnswerSchema = z.object({
   allow: z.boolean('expected true or false'),
-  reason: z
-    .string()
-    .transform((text) =>
-      text
-        .slice(0, 500)
-        .replace(/[\p{Cc}\p{Cs}]+/gu, ' ')
-        .trim(),
-    )
-    .nullish(),
+  reason: z.string().transform(shortLine).nullish(),
   serial: z
     .union([labelSchema, z.int().min(0).transform(String), z.literal('').transform(() => null)], 'expected text')
     .nullish(),

@@ -72,7 +72,7 @@ export async function valuesAt(
 }
 
 /** What the unit was given before, word for word: a date code in it stays that of its first attempt. */
-async function heldValues(sql: Sql, name: string, unitId: string): Promise<Drawn[]> {
+export async function heldValues(sql: Sql, name: string, unitId: string): Promise<Drawn[]> {
   const held = await sql.query<{ position: number; value: string }>(
     'SELECT a.position::float8, value FROM allocations a WHERE "unitId" = $1 AND sequence = $2 ORDER BY a.position',
     [unitId, name],
@@ -80,7 +80,8 @@ async function heldValues(sql: Sql, name: string, unitId: string): Promise<Drawn
   const sequence = held.length > 0 && (await findSequence(sql, name));
   const values: Drawn[] = [];
   for (const { position, value } of held)
-    if (sequence) values.push({ ...(await valuesAt(sql, sequence, position, 1, new Date()))[0]!, text: value });
+    if (name === INTERLOCK_SEQUENCE) values.push({ position, text: value });
+    else if (sequence) values.push({ ...(await valuesAt(sql, sequence, position, 1, new Date()))[0]!, text: value });
   return values;
 }
 

@@ -102,6 +102,26 @@ export async function bindUnit(
   }
 }
 
+/** Throws what `bindUnit` would once the chip is wiped, and keeps nothing. */
+export async function rehearseBinding(
+  database: Database,
+  job: JobRow,
+  program: Program,
+  uid: string | null,
+  grant: Grant,
+): Promise<void> {
+  const undo = new Error('The rehearsal is over');
+  await database
+    .transaction(async (sql) => {
+      // A refusal that is returned has something to put on record, so it is left to the real binding.
+      await bind(sql, job, program, { uid, serials: [], wiped: true }, grant);
+      throw undo;
+    })
+    .catch((error: unknown) => {
+      if (error !== undo && !violates(error, TAKEN_CONSTRAINT)) throw error;
+    });
+}
+
 /** A refusal that is returned, not thrown, keeps what was learnt on the way. */
 async function bind(
   sql: Sql,
@@ -134,7 +154,7 @@ async function bind(
   if (!identity.wiped) refuseRepeat(unit, history, job, program);
 
   const at = new Date();
-  const taker = { unitId: unit.id, jobId: job.id, isNew, at, offered: grant.serial ?? undefined };
+  const taker = { unitId: unit.id, jobId: job.id, isNew, at, offered: grant.serial ?? undefined, known: unit.serial };
   const mayBeGranted = !isNew || taker.offered !== undefined || serialSequence === INTERLOCK_SEQUENCE;
   const granted = mayBeGranted ? await grantedSerial(sql, program.settings, taker) : undefined;
   const demand = sequenceDemand(granted ? { ...program.settings, serial: undefined } : program.settings);
@@ -172,7 +192,9 @@ async function bind(
     barcode: job.barcode,
     serial,
   };
-  const sequences = granted ? [...new Set([...job.sequences, INTERLOCK_SEQUENCE])] : job.sequences;
+  // A recipe with no serial of its own writes none, so its result says nothing of another recipe's sequence.
+  const isAtStake = granted && (serialSequence !== undefined || granted.sequence === INTERLOCK_SEQUENCE);
+  const sequences = isAtStake ? [...new Set([...job.sequences, granted.sequence])] : job.sequences;
   // One statement, because every other board is waiting for the sequence.
   await sql.query(
     `WITH job AS (UPDATE jobs SET "unitId" = $2, attempt = $3, uid = $4, serial = $5, sequences = $7 WHERE id = $1),

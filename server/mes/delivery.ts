@@ -34,6 +34,8 @@ export class Delivery {
   revision: number;
   private readonly stopping = new AbortController();
   private failuresSinceStart = 0;
+  /** The last `seq` that has been sent, accepted or not. */
+  private tried = 0;
   private wake: (() => void) | undefined;
 
   constructor(
@@ -126,8 +128,9 @@ export class Delivery {
       const wanted = entries.filter(({ type }) => isWanted(settings, type));
       while (wanted.length > 0) {
         if (!this.mayGoOn) return;
-        // One at a time after a failure, so that the cursor comes to rest just before an entry that is refused.
-        const batch = wanted.splice(0, cursor.isFailing ? 1 : channel.window);
+        // What has failed goes again one at a time, so that the cursor comes to rest just before an entry that is refused.
+        const batch = wanted.splice(0, cursor.isFailing || wanted[0]!.seq <= this.tried ? 1 : channel.window);
+        this.tried = Math.max(this.tried, batch.at(-1)!.seq);
         cursor.moveTo(batch[0]!.seq - 1);
         await answered(channel.send(batch), lost, ANSWER_MS);
         cursor.delivered(batch.at(-1)!.seq, channel.memo);

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { MqttClient } from 'mqtt';
-import { credentialsOf, mqttSettings } from '../../core/destination.js';
+import { credentialsOf } from '../../core/credentials.js';
+import { mqttSettings } from '../../core/destination.js';
 import type { StoredEntry } from '../../store/journal.js';
 import { entryJson } from '../event-stream.js';
 import type { Channel, ChannelOptions } from './channel.js';
@@ -9,8 +10,8 @@ import { connectToBroker } from './socket.js';
 
 const MOST_IN_FLIGHT = 16;
 const KEEP_ALIVE_SECONDS = 15;
-/** "Unacceptable protocol version", as MQTT 3.1.1 and 5 number it. */
-const VERSION_REFUSALS: unknown[] = [1, 132];
+/** "Unacceptable protocol version" as MQTT 3.1.1 and 5 number it, or a hang-up before our packet was read to its end. */
+const VERSION_REFUSALS: unknown[] = [1, 132, 'ECONNRESET'];
 
 class HangUp extends Error {}
 

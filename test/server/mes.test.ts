@@ -1,6 +1,10 @@
+import { once } from 'node:events';
+import rhea from 'rhea';
 import { describe, expect, it } from 'vitest';
+import { interlockSchema } from '../../core/interlock.js';
 import { noFindings } from '../../core/job.js';
 import { backOffMs, retryAfterMs } from '../../server/mes/back-off.js';
+import { AmqpSender } from '../../server/mes/cfx/amqp-sender.js';
 import { envelopeOf, handleOf } from '../../server/mes/cfx/envelope.js';
 import { Narrator } from '../../server/mes/cfx/narrator.js';
 import { topicOf } from '../../server/mes/mqtt-topics.js';
@@ -44,6 +48,12 @@ it('keeps any name to one level of an MQTT topic', () => {
   const topic = (data) => topicOf('a/b', { type: 'slot.changed', data: JSON.stringify(data) });
   expect(topic({ station: '线/1 +', slot: '#%2F\uffff' })).toBe('a/b/events/slot.changed/线%2F1 %2B/%23%252F%EF%BF%BF');
   expect([topic({ station: 'x' }), topic({})]).toEqual(['a/b/events/slot.changed/x', 'a/b/events/slot.changed']);
+});
+
+it('refuses an interlock address that no request could be sent to', () => {
+  const parse = (password) => interlockSchema.safeParse({ url: `https://gangflash:${password}@mes.example` });
+  expect(parse('100%').error.issues[0].message).toMatch(/percent-encoded/);
+  expect(parse('100%25').success).toBe(true);
 });
 
 describe('CFX', () => {
@@ -160,6 +170,17 @@ describe('CFX', () => {
       UniqueID: expect.stringMatching(GUID),
       Source: 'A.B.line-1',
     });
+  });
+
+  it('gives up on a broker whose frames have no room for a message', async ({ onTestFinished }) => {
+    const container = rhea.create_container().on('disconnected', () => undefined);
+    const broker = container.listen({ host: '127.0.0.1', port: 0, max_frame_size: 8 });
+    await once(broker, 'listening');
+    const url = new URL(`amqp://127.0.0.1:${broker.address().port}`);
+    const sender = new AmqpSender({ url, address: 'cfx' }, () => undefined);
+    onTestFinished(() => void (sender.destroy(), broker.close()));
+    await sender.open();
+    await expect(sender.send(envelopeOf('A.B', { name: 'Heartbeat', station: 's', at: AT }))).rejects.toThrow(/only 8/);
   });
 
   it('gives stations with awkward names short handles that differ', () => {

@@ -98,7 +98,40 @@ it('asks before a protected chip is wiped, and again once it shows its UID', asy
   ]);
 });
 
+it('leaves a protected chip alone when the only answer that it will get cannot be used', async () => {
+  const recipe = await line.recipe({ onProtected: 'unlock', ignoreUid: true, serial: { sequence: '@interlock' } });
+  const board = newBoard({ protected: true });
+  const jobs = [];
+  for (const serial of [null, 'TWICE-01', 'FAR-TOO-LONG-FOR-ITS-PATCH']) {
+    answer = () => ({ allow: true, serial });
+    jobs.push(await line.one(recipe, board));
+  }
+  expect(outcomes(jobs)).toEqual(['refused/mes-unavailable', 'refused/identity-conflict', 'refused/recipe-unfit']);
+  expect(isUntouched(board)).toBe(true);
+  answer = () => ({ allow: true, serial: 'WIPED-01' });
+  expect([(await line.one(recipe, board)).state, serialIn(board)]).toEqual(['passed', 'WIPED-01']);
+});
+
+it('lets the MES repeat, but not replace, a serial from an earlier operation', async () => {
+  const board = newBoard();
+  const plain = await line.recipe({ operation: 'test', serial: undefined, patches: [], finish: 'stay' });
+  const last = await line.recipe({ operation: 'ship', serial: { sequence: '@interlock' } });
+  answer = ({ serial }) => ({ allow: true, serial });
+  const { serial } = await line.one(await line.recipe({ finish: 'stay' }), board);
+  expect(await line.one(plain, board)).toMatchObject({ state: 'passed', serial });
+  answer = () => ({ allow: true, serial: 'OTHER-01' });
+  expect(outcomes([await line.one(plain, board)])).toEqual(['refused/identity-conflict']);
+  answer = ({ serial }) => ({ allow: true, serial });
+  expect([(await line.one(last, board)).state, serialIn(board)]).toEqual(['passed', serial]);
+});
+
+const raw = (text) => (_, reply) => void reply.socket.end(text);
 const NOES = [
+  ['a no that breaks off', raw('HTTP/1.1 200 OK\r\ncontent-length: 99\r\n\r\n{"allow":f'), 'mes-unavailable', /broke/],
+  ['half of a 403', raw('HTTP/1.1 403 No\r\ncontent-length: 99\r\n\r\n'), 'mes-unavailable', /403/],
+  ['a no without HTTP', raw('{"allow":false}'), 'mes-unavailable', /not valid HTTP/],
+  ['status 101', raw('HTTP/1.1 101 Go\r\nconnection: upgrade\r\nupgrade: x\r\n\r\n'), 'mes-unavailable', /101/],
+  ['a huge key', () => ({ allow: true, values: { ['k'.repeat(9999)]: '' } }), 'mes-unavailable', /^.{1,600}$/],
   ['a no', () => ({ allow: false, reason: 'Failed ICT\u0000\n' }), 'mes-refused', /: Failed ICT$/],
   ['a no with status 503', (_, reply) => reply.writeHead(503).end('{"allow":false}'), 'mes-refused', /no reason/],
   ['a no with a bad serial', () => ({ allow: false, serial: {} }), 'mes-refused', /no reason/],

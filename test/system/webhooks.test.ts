@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import net from 'node:net';
 import path from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { destinationHealth } from '../../store/destinations.js';
@@ -6,7 +8,7 @@ import { APP } from '../support/boards.js';
 import { makeCertificate } from '../support/brokers.js';
 import { FLASH, intelHex } from '../support/firmware.js';
 import { ADMIN, Line } from '../support/line.js';
-import { eventually, execute, launch, MAIN, ROOT, scratchFile, scratchFolder } from '../support/processes.js';
+import { atEnd, eventually, execute, launch, MAIN, ROOT, scratchFile, scratchFolder } from '../support/processes.js';
 import { isSignedWith, startReceiver } from '../support/receiver.js';
 import { startPostgres } from '../support/services.js';
 
@@ -70,6 +72,44 @@ it('runs the integration in docs/mes.md', async () => {
   }
   await eventually(() => expect(mes.accepted.map(({ event }) => event.data)).toEqual(expect.arrayContaining(jobs)));
   expect(mes.accepted.map((request) => isSignedWith(stdout.trim().split('\n').at(-1), request))).toEqual([true, true]);
+});
+
+it.concurrent('stops just before the entry that an old MQTT broker hangs up on', async () => {
+  const names = [await happen(), await happen(), await happen(), await happen()];
+  const heard = [];
+  const timesHeard = (name) => heard.filter(({ data }) => data.name === name).length;
+  const broker = net.createServer((socket) => {
+    let rest = Buffer.alloc(0);
+    const take = (type, body) => {
+      if (type === 1) return body[6] === 5 ? socket.resetAndDestroy() : socket.write(Buffer.of(0x20, 2, 0, 0));
+      if (type !== 3) return;
+      const afterTopic = body.subarray(2 + body.readUInt16BE());
+      const entry = afterTopic[2] === 0x7b && JSON.parse(afterTopic.subarray(2));
+      if (entry) heard.push(entry);
+      if (entry.data?.name === names[3]) socket.end();
+      else socket.write(Buffer.of(0x40, 2, afterTopic[0], afterTopic[1]));
+    };
+    socket.on('error', () => undefined);
+    socket.on('data', (chunk) => {
+      for (rest = Buffer.concat([rest, chunk]); rest.length > 1 && socket.writable;) {
+        const [start, length] = rest[1] < 128 ? [2, rest[1]] : [3, rest[1] - 128 + 128 * (rest[2] ?? 1)];
+        if (rest.length < start + length) return;
+        take(rest[0] >> 4, rest.subarray(start, start + length));
+        rest = rest.subarray(start + length);
+      }
+    });
+  });
+  await once(broker.listen(0, '127.0.0.1'), 'listening');
+  atEnd(() => void broker.close());
+  const { items } = await line.get('/events?limit=1000');
+  const [from, , , refused] = names.map((name) => items.find(({ data }) => data.name === name).seq);
+  const url = `mqtt://127.0.0.1:${broker.address().port}`;
+  const { id } = await line.post('/destinations', { url, from, events: ['sequence.*'] });
+
+  await eventually(() => expect(timesHeard(names[3])).toBeGreaterThan(2));
+  expect(await line.get(`/destinations/${id}`)).toMatchObject({ failing: true, cursor: refused - 1 });
+  expect(names.slice(0, 3).map(timesHeard)).toEqual([2, 2, 2]);
+  await line.succeed('DELETE', `/destinations/${id}`);
 });
 
 describe.concurrent('a webhook', () => {

@@ -4,6 +4,7 @@ import https from 'node:https';
 import { messageOf } from '../../core/errors.js';
 import {
   interlockAnswerSchema,
+  shortLine,
   type Interlock,
   type InterlockAnswer,
   type InterlockQuestion,
@@ -21,7 +22,7 @@ async function post(
   { url, headers }: Interlock,
   question: InterlockQuestion,
   signal: AbortSignal,
-): Promise<{ status: number; body: Buffer | undefined }> {
+): Promise<http.IncomingMessage> {
   // A connection of its own each time: a kept one that the MES has just closed would refuse a good board.
   const request = (/^https/i.test(url) ? https : http).request(url, {
     method: 'POST',
@@ -30,21 +31,29 @@ async function post(
     headers: { 'content-type': 'application/json', accept: 'application/json', ...headers },
   });
   request.on('error', () => undefined).end(JSON.stringify(question));
-  const [response] = (await once(request, 'response')) as [http.IncomingMessage];
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
-    if ((length += chunk.length) > LIMITS.jsonBodyBytes) return { status: response.statusCode!, body: undefined };
-    chunks.push(chunk);
-  }
-  return { status: response.statusCode!, body: Buffer.concat(chunks) };
+  // Node would close a request that is answered with status 101, and say nothing.
+  request.on('upgrade', (response, socket) => {
+    socket.destroy();
+    request.emit('response', response);
+  });
+  const [response] = (await once(request, 'response', { signal })) as [http.IncomingMessage];
+  return response;
 }
 
-function readAnswer(body: Buffer | undefined): InterlockAnswer | string {
-  if (!body) return 'its answer is over the limit of 1 MiB';
+async function readAnswer(response: http.IncomingMessage): Promise<InterlockAnswer | string> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  try {
+    for await (const chunk of response as AsyncIterable<Buffer>) {
+      if ((length += chunk.length) > LIMITS.jsonBodyBytes) return 'its answer is over the limit of 1 MiB';
+      chunks.push(chunk);
+    }
+  } catch {
+    return 'its answer broke off';
+  }
   let document: unknown;
   try {
-    document = JSON.parse(decodeText(body));
+    document = JSON.parse(decodeText(Buffer.concat(chunks)));
   } catch {
     // The parser's message would quote the body, which may hold a secret.
     return 'its answer is not JSON';
@@ -52,7 +61,8 @@ function readAnswer(body: Buffer | undefined): InterlockAnswer | string {
   // A no stands, whatever is wrong with the rest.
   const isNo = (document as Partial<InterlockAnswer> | null)?.allow === false;
   const { data, error } = interlockAnswerSchema.safeParse(document);
-  return data ?? (isNo ? { allow: false } : `its answer does not fit: ${describeIssues(error.issues)}`);
+  // The issues quote the answer's keys, which may be of any length.
+  return data ?? (isNo ? { allow: false } : `its answer does not fit: ${shortLine(describeIssues(error.issues))}`);
 }
 
 /** One exchange with the MES. Redirects are not followed. Never throws. */
@@ -62,13 +72,17 @@ export async function askMes(interlock: Interlock, question: InterlockQuestion, 
   const timer = setTimeout(abort, interlock.timeout * 1000);
   stop.addEventListener('abort', abort);
   try {
-    const { status, body } = await post(interlock, question, giveUp.signal);
-    const answer = readAnswer(body);
-    if (typeof answer !== 'string' && (status < 300 || !answer.allow)) return { kind: 'answer', answer };
-    if (status < 300) return { kind: 'unusable', cause: answer as string };
+    const response = await post(interlock, question, giveUp.signal);
+    const status = response.statusCode!;
+    const isOk = status >= 200 && status < 300;
+    const answer = await readAnswer(response);
+    if (typeof answer !== 'string' && (isOk || !answer.allow)) return { kind: 'answer', answer };
+    if (isOk) return { kind: 'unusable', cause: answer as string };
     const isAway = status >= 500 || BUSY_STATUSES.includes(status);
     return { kind: isAway ? 'silence' : 'unusable', cause: `it answered with HTTP status ${status}` };
   } catch (error) {
+    if ((error as NodeJS.ErrnoException).code?.startsWith('HPE_'))
+      return { kind: 'unusable', cause: 'its answer is not valid HTTP' };
     const cause = giveUp.signal.aborted
       ? `it did not answer within ${interlock.timeout} s`
       : messageOf(error instanceof AggregateError ? error.errors[0] : error);

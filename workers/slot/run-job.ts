@@ -14,7 +14,7 @@ import type { Database } from '../../store/database.js';
 import type { JobRow } from '../../store/job-row.js';
 import type { Programs } from '../../store/programs.js';
 import { ownerOfSerial } from '../../store/serial-in-flash.js';
-import { admitProtectedBoard, bindUnit } from '../../store/unit-binding.js';
+import { admitProtectedBoard, bindUnit, rehearseBinding } from '../../store/unit-binding.js';
 import type { Target } from '../bootloaders/connection.js';
 import type { SessionHooks } from '../session/hooks.js';
 import { runSession } from '../session/session.js';
@@ -78,7 +78,10 @@ export async function runJob(
     const mes = interlock && new JobInterlock(interlock, database, job, program, signal);
     const admit = async (uid: string | null): Promise<void> => {
       await admitProtectedBoard(database, job, program, uid);
-      if (program.settings.onProtected === 'unlock') await mes?.consent({ uid, serials: [] }, true);
+      if (!mes || program.settings.onProtected !== 'unlock') return;
+      const grant = await mes.consent({ uid, serials: [] }, true);
+      // With no UID still to come there is no second answer, so this one must do before the chip is wiped for it.
+      if (uid !== null || program.settings.ignoreUid) await rehearseBinding(database, job, program, uid, grant);
     };
     const bind = async (identity: BoardIdentity): Promise<UnitValues> =>
       bindUnit(database, job, program, identity, await mes?.consent(identity, false));
@@ -93,7 +96,7 @@ export async function runJob(
         bind: (identity) => fromStore(bind(identity)),
       },
     );
-    if (mes?.warning) outcome.warnings.push(mes.warning);
+    if (mes?.warning && outcome.state !== 'refused') outcome.warnings.push(mes.warning);
     // In auto mode a board that never answered its job was only being seated, or has been taken out again.
     const neverThere =
       job.automatic &&

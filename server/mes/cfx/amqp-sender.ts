@@ -1,11 +1,14 @@
 import type { Socket } from 'node:net';
 import rhea, { type AmqpError, type Connection, type Delivery, type EventContext, type Sender } from 'rhea';
-import { credentialsOf, usesTls } from '../../../core/destination.js';
+import { credentialsOf } from '../../../core/credentials.js';
+import { usesTls } from '../../../core/destination.js';
 import { connectToBroker } from '../socket.js';
 import type { Envelope } from './envelope.js';
 
 /** The terminus outlives the broker's restart. RabbitMQ declares a durable queue for it. */
 const DURABLE_CONFIGURATION = 1;
+/** AMQP's own minimum. Into frames with no room for a payload, rhea would split a message until memory ran out. */
+const SMALLEST_FRAME = 512;
 
 interface AmqpTarget {
   url: URL;
@@ -71,6 +74,9 @@ export class AmqpSender {
   /** Resolves once the broker has accepted it. */
   send(envelope: Envelope): Promise<void> {
     const { MessageName, UniqueID, Source, TimeStamp } = envelope;
+    const frameBytes = this.connection!.max_frame_size;
+    if (frameBytes && frameBytes < SMALLEST_FRAME)
+      return Promise.reject(new Error(`The broker takes frames of only ${frameBytes} bytes`));
     const delivery = this.sender!.send({
       durable: true,
       message_id: UniqueID,
