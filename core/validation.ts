@@ -19,8 +19,9 @@ export function parseInput<T>(schema: z.ZodType<T>, input: unknown, code: InputE
   throw new InputError(code, `${source}: ${describeIssues(result.error.issues)}`, 'Correct that and try again.');
 }
 
-/** What a person plainly meant: a number in quotes, or a keyword in another case. */
+/** What a person plainly meant: a number in quotes, text of digits without them, or a keyword in another case. */
 function meant(issue: z.core.$ZodIssue, typed: unknown): unknown {
+  if (issue.code === 'invalid_type' && issue.expected === 'string' && Number.isSafeInteger(typed)) return String(typed);
   if (typeof typed !== 'string') return undefined;
   if (issue.code === 'invalid_type' && issue.expected === 'number')
     return /^\s*(\d+(\.\d+)?|0x[\da-f]+)\s*$/i.test(typed) ? Number(typed) : undefined;

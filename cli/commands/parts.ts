@@ -1,10 +1,25 @@
 import type { Command } from 'commander';
-import { stringify } from 'yaml';
+import { Document, isPair, isScalar, visit } from 'yaml';
 import { findPart, searchPartNames, summarizePart } from '../../core/parts/catalogue.js';
 import { withHexAddresses } from '../../core/recipes/recipe.js';
 import { readCustomParts } from '../support/files.js';
 import { jsonOption, partsOption } from '../support/options.js';
 import { show, table, type JsonOption } from '../support/output.js';
+
+/** The numbers that a reference manual prints in hex. */
+const HEX_FIELDS = ['chipIds', 'erasedValue', 'open', 'permanent', 'copies', 'bytes', 'words', 'crc16'];
+
+function definitionText(part: object): string {
+  const document = new Document(part);
+  visit(document, {
+    Scalar(_key, node, ancestors) {
+      const field = ancestors.findLast(isPair)?.key;
+      if (typeof node.value === 'number' && isScalar(field) && HEX_FIELDS.includes(String(field.value)))
+        node.format = 'HEX';
+    },
+  });
+  return document.toString().trimEnd();
+}
 
 export function register(program: Command): void {
   program
@@ -16,8 +31,7 @@ export function register(program: Command): void {
     .addOption(jsonOption())
     .action(async (text: string, options: JsonOption & { parts?: string; show?: boolean }) => {
       const custom = await readCustomParts(options.parts);
-      if (options.show)
-        return show(options, withHexAddresses(findPart(text, custom)), (part) => stringify(part).trimEnd());
+      if (options.show) return show(options, withHexAddresses(findPart(text, custom)), definitionText);
       const names = searchPartNames(text, custom);
       // With no match, `findPart` names the near ones.
       const items = (names.length > 0 ? names : [text]).map((name) => summarizePart(findPart(name, custom)));

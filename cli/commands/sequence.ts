@@ -82,10 +82,12 @@ export function register(program: Command): void {
       show(options, made, () => describeSequences([made]));
     });
 
-  withClientOptions(sequence.command('list')).action(async (options: ClientOptions) => {
-    const items = await (await Client.open(options)).getAll<SequenceView>('sequences');
-    show(options, { items }, () => describeSequences(items));
-  });
+  withClientOptions(sequence.command('list'))
+    .description('list the sequences, with what remains of each')
+    .action(async (options: ClientOptions) => {
+      const items = await (await Client.open(options)).getAll<SequenceView>('sequences');
+      show(options, { items }, () => describeSequences(items));
+    });
 
   withClientOptions(sequence.command('skip'))
     .description('move a sequence on, for instance past the values given out since a restored backup')

@@ -55,12 +55,14 @@ export function register(program: Command): void {
   const subcommand = (name: string): Command =>
     withClientOptions(station.command(name)).option('--station <name>', 'needed when there are several');
 
-  withClientOptions(station.command('list')).action(async (options: ClientOptions) => {
-    const items = await (await Client.open(options)).getAll<StationState>('stations');
-    show(options, { items }, () =>
-      items.map(({ name, setup, slots }) => `${name}: ${describeSetup(setup)}\n${describeSlots(slots)}`).join('\n\n'),
-    );
-  });
+  withClientOptions(station.command('list'))
+    .description('show each station with its set-up and slots')
+    .action(async (options: ClientOptions) => {
+      const items = await (await Client.open(options)).getAll<StationState>('stations');
+      show(options, { items }, () =>
+        items.map(({ name, setup, slots }) => `${name}: ${describeSetup(setup)}\n${describeSlots(slots)}`).join('\n\n'),
+      );
+    });
 
   subcommand('setup')
     .description('choose what the start button and auto mode run')

@@ -18,18 +18,21 @@ export function register(program: Command): void {
       );
     });
 
-  withClientOptions(token.command('list')).action(async (options: ClientOptions) => {
-    const items = await (await Client.open(options)).getAll<TokenView>('tokens');
-    show(options, { items }, () =>
-      table(
-        ['Id', 'Name', 'Role', 'Made', 'Revoked'],
-        items.map(({ id, name, role, createdAt, revokedAt }) => [id, name, role, createdAt, revokedAt]),
-      ),
-    );
-  });
+  withClientOptions(token.command('list'))
+    .description('list the tokens, revoked ones too')
+    .action(async (options: ClientOptions) => {
+      const items = await (await Client.open(options)).getAll<TokenView>('tokens');
+      show(options, { items }, () =>
+        table(
+          ['Id', 'Name', 'Role', 'Made', 'Revoked'],
+          items.map(({ id, name, role, createdAt, revokedAt }) => [id, name, role, createdAt, revokedAt]),
+        ),
+      );
+    });
 
   withClientOptions(token.command('revoke'))
-    .argument('<id>')
+    .description('end a token, for good')
+    .argument('<id>', 'as `token list` shows it')
     .action(async (id: string, options: ClientOptions) => {
       show(
         options,

@@ -24,6 +24,7 @@ export function register(program: Command): void {
   const orders = program.command('work-order').description('make and manage batches with a quantity');
 
   withClientOptions(orders.command('create'))
+    .description('pin a recipe revision and a quantity')
     .argument('<name>')
     .requiredOption('--recipe <name>')
     .requiredOption('--quantity <count>', 'of good units', count)
@@ -45,13 +46,17 @@ export function register(program: Command): void {
       },
     );
 
-  withClientOptions(orders.command('list')).action(async (options: ClientOptions) => {
-    const items = await (await Client.open(options)).getAll<WorkOrder>('work-orders');
-    show(options, { items }, () => describe(items));
-  });
+  withClientOptions(orders.command('list'))
+    .description('list the work orders, with their counts')
+    .action(async (options: ClientOptions) => {
+      const items = await (await Client.open(options)).getAll<WorkOrder>('work-orders');
+      show(options, { items }, () => describe(items));
+    });
 
-  for (const action of ['pause', 'resume', 'close']) {
+  const actions = { pause: 'let no run start', resume: 'let runs start again', close: 'end it, for good' };
+  for (const [action, description] of Object.entries(actions)) {
     withClientOptions(orders.command(action))
+      .description(description)
       .argument('<name>')
       .action(async (name: string, options: ClientOptions) =>
         show(options, await (await Client.open(options)).post<WorkOrder>(route('work-orders', name, action)), (order) =>

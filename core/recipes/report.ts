@@ -94,7 +94,14 @@ function estimate(program: Program, plan: WritePlan, baud: number): RecipeReport
   };
 }
 
-export function recipeWarnings({ part, settings, segments }: Program): string[] {
+/** On C0, G0 and U0 it is bit 24 of the first option word. */
+function clearsNBootSel({ part, options }: Program): boolean {
+  const byte = part.optionBytes && options.find(({ address }) => address === part.optionBytes!.address + 3);
+  return byte !== undefined && (byte.mask & ~byte.value & 1) === 1;
+}
+
+function recipeWarnings(program: Program): string[] {
+  const { part, settings, segments } = program;
   const protects = settings.protect === 'readout' || settings.writeProtect.length > 0;
   const cases: [boolean, string][] = [
     [
@@ -102,7 +109,7 @@ export function recipeWarnings({ part, settings, segments }: Program): string[] 
       'Each chip is locked for good and can never be programmed again. The only confirmation that it can give is silence.',
     ],
     [
-      protects && part.bootsWhenProgrammed,
+      protects && part.bootsWhenProgrammed && (acceptsSilence(settings) || !clearsNBootSel(program)),
       `As shipped, a programmed ${part.name} boots its program after the reset that protects it, so the only confirmation is silence, which this recipe ${acceptsSilence(settings) ? 'accepts' : 'does not accept: such boards will fail. Clear nBOOT_SEL under `options`, or say `acceptSilence: true`'}.`,
     ],
     [

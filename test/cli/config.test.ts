@@ -3,9 +3,14 @@ import path from 'node:path';
 import { ESLint } from 'eslint';
 import { expect, it } from 'vitest';
 import { readCustomParts, readStation } from '../../cli/support/files.js';
+import { JOB_ERROR_STATES } from '../../core/errors.js';
 import { jsonSchemas } from '../../core/json-schemas.js';
+import { findPart } from '../../core/parts/catalogue.js';
+import { compileRecipe } from '../../core/recipes/program.js';
+import { recipeSchema } from '../../core/recipes/recipe.js';
+import { reportProgram } from '../../core/recipes/report.js';
 import { parseStation } from '../../core/station.js';
-import { FLASH, intelHex, noise } from '../support/firmware.js';
+import { FLASH, intelHex, noise, rawImage } from '../support/firmware.js';
 import { gangflash, ROOT, scratchFile, scratchFolder } from '../support/processes.js';
 
 const inConfig = (name) => path.join(ROOT, 'config', name);
@@ -26,6 +31,39 @@ it('a typed file may quote its numbers and capitalise its keywords', () => {
   });
 });
 
+it('a typed file may leave digits unquoted where text belongs', () => {
+  const interlock = { url: 'http://127.0.0.1/', headers: { 'X-Line': 7 } };
+  const slots = [{ name: 1, link: { type: 'serial', path: '/dev/a' } }];
+  expect(parseStation({ station: 'a', interlock, slots }, 'file').interlock.headers).toEqual({ 'X-Line': '7' });
+});
+
+it.each([
+  [undefined, true],
+  [0x01000000, true],
+  [0, false],
+])('protecting a G0 whose nBOOT_SEL is set to %s warns of silence: %s', (value, warns) => {
+  const options = value === undefined ? [] : [{ address: 0x1fff7800, size: 4, mask: 0x01000000, value }];
+  const images = [{ firmware: '0'.repeat(64), address: FLASH }];
+  const recipe = recipeSchema.parse({ name: 'a', part: 'STM32G071RB', images, options, protect: 'readout' });
+  const { warnings } = reportProgram(compileRecipe(recipe, [rawImage(FLASH, noise(100))]));
+  expect(warnings.join().includes('such boards will fail')).toBe(warns);
+});
+
+it('parts --show prints IDs and addresses in hex, as a definition that reads back the same', async () => {
+  const { stdout } = await gangflash('parts', '--show', 'STM32F103CB');
+  expect(stdout).toMatch(/- 0x410\n[^]*open: 0xa5\n[^]*- 0x1ffff808\n/);
+  const file = scratchFile('parts.yaml', `parts:\n-\n${stdout.replace(/^/gm, '  ')}`, scratchFolder());
+  expect(await readCustomParts(file)).toEqual([findPart('STM32F103CB')]);
+});
+
+it('the manual explains every error code', () => {
+  const read = (file) => readFileSync(path.join(ROOT, file), 'utf8');
+  // They are a type, so only the source lists them.
+  const inputCodes = /type InputErrorCode =[^;]+/.exec(read('core/errors.ts'))[0].match(/(?<=\| ')[a-z-]+/g);
+  const page = read('docs/troubleshooting.md');
+  expect([...Object.keys(JOB_ERROR_STATES), ...inputCodes].filter((code) => !page.includes(`\`${code}\``))).toEqual([]);
+});
+
 it('the examples are valid', async () => {
   expect((await readStation(inConfig('station.example.yaml'))).station).toBe('line-1');
   expect(await readCustomParts(inConfig('parts.example.yaml'))).toHaveLength(3);
@@ -33,7 +71,9 @@ it('the examples are valid', async () => {
   scratchFile('bootloader.hex', intelHex([{ address: FLASH, data: noise(100) }]), folder);
   scratchFile('application.bin', noise(100), folder);
   const recipe = scratchFile('recipe.yaml', readFileSync(inConfig('recipe.example.yaml')), folder);
-  expect((await gangflash('recipe', 'check', recipe, '--data-dir', folder, '--json')).json.patches).toHaveLength(6);
+  const { patches, warnings } = (await gangflash('recipe', 'check', recipe, '--data-dir', folder, '--json')).json;
+  expect(patches).toHaveLength(6);
+  expect(warnings.join()).not.toContain('nBOOT_SEL');
 });
 
 it.each([
