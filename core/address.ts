@@ -50,6 +50,6 @@ export function wholeNumber(max: number, what: string): z.ZodType<number, number
 }
 
 export const addressSchema = wholeNumber(ADDRESS_SPACE - 1, 'a 32-bit address such as "0x08000000"');
-export const lengthSchema = wholeNumber(ADDRESS_SPACE, 'a length in bytes').refine((n) => n > 0, 'must be at least 1');
+const lengthSchema = wholeNumber(ADDRESS_SPACE, 'a length in bytes').refine((n) => n > 0, 'must be at least 1');
 export const byteSchema = wholeNumber(0xff, 'a byte, 0 to 0xFF');
 export const rangeSchema = z.strictObject({ address: addressSchema, length: lengthSchema });

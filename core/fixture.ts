@@ -25,7 +25,7 @@ const gpioLineSchema = z.strictObject({
 });
 
 /** A named line is active while its modem line is asserted, or with `not-` while it is released. */
-export const lineSchema = z.union(
+const lineSchema = z.union(
   [z.enum(['dtr', 'rts', 'not-dtr', 'not-rts']), gpioLineSchema],
   'expected dtr, rts, not-dtr, not-rts, or {gpio, line}',
 );

@@ -109,14 +109,13 @@ export interface Outcome extends Findings, Verdict {
   trace?: TraceLine[];
 }
 
-/** How a board identifies itself. */
 /** The texts that the serial patch in a board's flash could stand for, or the counter found there. */
 export interface SerialTrace {
   serials: string[];
   counter?: number;
 }
 
-/** The trace stands in for a missing UID. */
+/** How a board identifies itself. The trace stands in for a missing UID. */
 export interface BoardIdentity extends SerialTrace {
   uid: string | null;
   /** It was read-protected, and has been wiped to find this out. */

@@ -71,7 +71,7 @@ function readProtection(die: Die): Part['readProtection'] {
   return { address, ...copies, open: 0xaa, readout: true, permanent: [0xcc] };
 }
 
-/** Where the reference manuals put write protection, for the first bank. */
+/** For the first bank. Like the complements, it has not been checked against the reference manuals' text. */
 function writeProtection(die: Die): Part['writeProtection'] {
   const at = (...offsets: number[]): number[] => offsets.map((offset) => rangeFrom(die.options).address + offset);
   if (isOneOf(die, 'F0 F1 F3')) return { kind: 'bits', bytes: at(8, 10, 12, 14), protectedWhen: 0, sectorSize: 4096 };

@@ -94,7 +94,7 @@ function imageClaims({ images }: Program): Claim[] {
 }
 
 /** Every address that a board's bytes will take, patches included. */
-export function footprint(program: Program): Range[] {
+function footprint(program: Program): Range[] {
   return unionOf([...program.segments.map(rangeOf), ...program.settings.patches]);
 }
 
