@@ -1,10 +1,11 @@
 import type { Job } from '../core/job.js';
 import { standingOf, type UnitStatus } from '../core/standing.js';
+import { getFirmware } from './firmware.js';
 import { Prisma } from './generated/client.js';
-import type { UnitModel as Unit } from './generated/models.js';
 import { inRange, jobCondition, type JobFilter, type JobRange } from './jobs.js';
+import { findRecipe } from './recipes.js';
 import { pageOf, type Paged, type Records } from './records.js';
-import { jobsOfUnits } from './unit-jobs.js';
+import { jobsOfUnits, UNIT_FIELDS, type UnitFields } from './unit-jobs.js';
 
 export interface RecalledUnit {
   id: string;
@@ -17,6 +18,12 @@ export interface RecalledUnit {
   /** Its latest job within the filter. */
   job: Job;
   lastJob: Job | null;
+}
+
+/** An empty recall reads as "no board is affected", so a shortened hash or a misspelt name must not give one. */
+export async function requireRecallable(records: Records, { firmware, recipe }: JobFilter): Promise<void> {
+  if (firmware !== undefined) await getFirmware(records, firmware);
+  if (recipe !== undefined) await findRecipe(records, recipe);
 }
 
 /** A firmware is in use for a while only. Its recipes tell when, so the years before and after need no search. */
@@ -45,7 +52,7 @@ export async function recallUnits(
   const condition = jobCondition(filter);
   // Each OFFSET 0 pins the plan: a few index probes for each job, and only until the page is full.
   const { text, values } = Prisma.sql`
-    SELECT u.*, first.number FROM (
+    SELECT ${Prisma.raw(UNIT_FIELDS)}, first.number FROM (
       SELECT j.number, j."unitId" FROM jobs j WHERE ${inRange(await narrowed(records, filter, range))} AND j."unitId" IS NOT NULL AND ${condition}
       ORDER BY j.number OFFSET 0
     ) first, LATERAL (
@@ -56,7 +63,7 @@ export async function recallUnits(
         SELECT * FROM jobs WHERE "unitId" = ANY(u.id || ARRAY(SELECT id FROM units WHERE "mergedInto" = u.id)) OFFSET 0
       ) j WHERE j.number < first.number AND ${condition} OFFSET 0)
     ORDER BY first.number LIMIT ${limit + 1}`;
-  const { rows } = await records.pool.query<Unit & { number: string }>(text, values);
+  const { rows } = await records.pool.query<UnitFields & { number: string }>(text, values);
   const jobs = await jobsOfUnits(
     records,
     rows.map(({ id }) => id),

@@ -1,8 +1,14 @@
 import type { Job } from '../core/job.js';
 import { Prisma } from './generated/client.js';
+import type { UnitModel as Unit } from './generated/models.js';
 import { toJob } from './job-row.js';
 import { jobCondition, selectJobs, type JobFilter } from './jobs.js';
 import type { Records } from './records.js';
+
+/** The columns of `units u`. A board stays scrapped when the record that says so is absorbed by another. */
+export const UNIT_FIELDS = `u.id, u.uid, u.barcode, u.serial, u."createdAt", u."reboundAt",
+  least(u."scrappedAt", (SELECT min("scrappedAt") FROM units WHERE "mergedInto" = u.id)) AS "scrappedAt"`;
+export type UnitFields = Pick<Unit, 'id' | 'uid' | 'barcode' | 'serial' | 'createdAt' | 'reboundAt' | 'scrappedAt'>;
 
 /**
  * The jobs of each unit, oldest first, and whether each is the unit's own and within the filter. Those of a record

@@ -2,11 +2,10 @@ import { InputError } from '../core/errors.js';
 import type { Job, Outcome } from '../core/job.js';
 import { standingOf, type Standing, type UnitStatus } from '../core/standing.js';
 import type { Sql } from './database.js';
-import type { UnitModel as Unit } from './generated/models.js';
 import { JOB_OF_ENTRY, type StoredEntry } from './journal.js';
 import type { Records } from './records.js';
 import type { ReworkEntry } from './rework.js';
-import { jobsOfUnits } from './unit-jobs.js';
+import { jobsOfUnits, UNIT_FIELDS, type UnitFields } from './unit-jobs.js';
 
 /** A result that came after its job was settled. */
 export interface Amendment extends Pick<Outcome, 'state' | 'error' | 'crc32' | 'finishedAt'> {
@@ -38,9 +37,9 @@ export interface UnitStory {
 }
 
 /** By a serial or any other value that it was given, else by UID, barcode or id, else by the UID of a chip that it once had. */
-async function unitByKey(sql: Sql, key: string): Promise<Unit> {
-  const [unit] = await sql.query<Unit>(
-    `SELECT u.* FROM units named JOIN units u ON u.id = coalesce(named."mergedInto", named.id) WHERE named.id = coalesce(
+async function unitByKey(sql: Sql, key: string): Promise<UnitFields> {
+  const [unit] = await sql.query<UnitFields>(
+    `SELECT ${UNIT_FIELDS} FROM units named JOIN units u ON u.id = coalesce(named."mergedInto", named.id) WHERE named.id = coalesce(
        (SELECT "unitId" FROM allocations WHERE value = $1), (SELECT id FROM units WHERE uid = $2),
        (SELECT id FROM units WHERE barcode = $1), (SELECT id FROM units WHERE id = $1),
        (SELECT "unitId" FROM (SELECT "unitId", number FROM jobs WHERE uid = $2 OFFSET 0) seen
@@ -74,6 +73,10 @@ export async function findUnitStory(records: Records, key: string): Promise<Unit
      ORDER BY e.seq`,
     [jobs.map((job) => job.id)],
   );
+  const notes = await records.query<{ rework: ReworkEntry[] }>(
+    'SELECT rework FROM units WHERE id = $1 OR "mergedInto" = $1',
+    [id],
+  );
   const standing = standingOf(row, jobs);
   return {
     unit: {
@@ -85,7 +88,7 @@ export async function findUnitStory(records: Records, key: string): Promise<Unit
       lastJob: standing.lastJob?.id ?? null,
       createdAt: row.createdAt.toISOString(),
       scrappedAt: row.scrappedAt?.toISOString() ?? null,
-      rework: row.rework as unknown as ReworkEntry[],
+      rework: notes.flatMap(({ rework }) => rework).sort((a, b) => Date.parse(a.at) - Date.parse(b.at)),
       values,
       jobs,
       amendments: results.filter(({ type }) => type === 'job.amended').map(toAmendment),

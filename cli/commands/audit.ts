@@ -2,8 +2,10 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import path from 'node:path';
 import type { Command } from 'commander';
+import { z } from 'zod';
 import { checkpointSchema, type Checkpoint } from '../../core/checkpoint.js';
 import { InputError, messageOf } from '../../core/errors.js';
+import { decodeText, numberedLines } from '../../core/text.js';
 import { parseInput } from '../../core/validation.js';
 import { verifyRecords, type AuditReport, type Evidence } from '../../store/audit.js';
 import { verifyBundle } from '../../store/bundle.js';
@@ -23,11 +25,20 @@ interface VerifyOptions extends JsonOption {
   publicKey?: string[];
 }
 
-async function readPublicKey(file: string): Promise<KeyObject> {
-  const pem = await readUserFile(file);
+/** Strict, because a checkpoint has this field too, and must not vouch for itself. */
+const keyAnswerSchema = z.strictObject({ publicKey: z.string() });
+
+/** Every key in a PEM file, or the one in a saved answer of GET /audit/key. */
+async function readPublicKeys(file: string): Promise<KeyObject[]> {
+  const text = decodeText(await readUserFile(file)).trim();
   try {
-    const key = createPublicKey(pem);
-    if (key.asymmetricKeyType === 'ed25519') return key;
+    const pem = text.startsWith('{') ? keyAnswerSchema.parse(JSON.parse(text)).publicKey : text;
+    const blocks = [...numberedLines(pem)]
+      .map(([, line]) => line)
+      .join('\n')
+      .match(/-----BEGIN [^]*?-----END .*/g);
+    const keys = (blocks ?? []).map((block) => createPublicKey(block));
+    if (keys.length > 0 && keys.every((key) => key.asymmetricKeyType === 'ed25519')) return keys;
   } catch {
     // OpenSSL's own words would not help.
   }
@@ -46,7 +57,7 @@ async function readEvidence({ bundle, checkpoint = [], publicKey = [] }: VerifyO
     checkpoints.push(
       parseInput(checkpointSchema, await readDocument(file, 'invalid-request'), 'invalid-request', file),
     );
-  return { checkpoints, publicKeys: await Promise.all(publicKey.map(readPublicKey)) };
+  return { checkpoints, publicKeys: (await Promise.all(publicKey.map(readPublicKeys))).flat() };
 }
 
 async function verify(options: VerifyOptions): Promise<AuditReport> {

@@ -1,4 +1,5 @@
 import { createPrivateKey } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { userInfo } from 'node:os';
 import path from 'node:path';
@@ -39,8 +40,9 @@ function whoAmI(): string {
 
 /** A key that is there already stays. Resolves with a warning unless the key is now the backup's. */
 async function placeKey(dataDir: string, pem: string | null): Promise<string | undefined> {
-  const present = await findSigningKey(dataDir);
   const file = signingKeyFile(dataDir);
+  // On a new machine, the file that GANGFLASH_AUDIT_KEY names is yet to be made.
+  const present = existsSync(file) ? await findSigningKey(dataDir) : undefined;
   if (pem === null)
     return present
       ? undefined
@@ -59,8 +61,12 @@ function warningsOn(restored: Restored): string[] {
   return [
     unmoved.length > 0 &&
       `If any board was programmed after ${takenAt}, its serial and other values WILL BE GIVEN OUT AGAIN by ${unmoved.join(', ')}. ` +
-        'Before the next run, move them on with POST /api/v1/sequences/NAME/skip, or restore afresh with --skip or --next.',
-    `Nothing after ${takenAt} is on record: revoke tokens, retire recipes and scrap units again if that was done since.`,
+        'Before the next run, move them on with `gangflash sequence skip`, or restore afresh with --skip or --next.',
+    restored.usesInterlock &&
+      `Serials that the MES gave after ${takenAt} are not on record, and --skip does not cover them: only the MES can keep them from a second board.`,
+    `Nothing after ${takenAt} is on record: revoke tokens, retire recipes and scrap units again if that was done since. ` +
+      'A sequence or list that was made since must be made again without the values that it gave, and work orders do not count the boards made since.',
+    `The journal numbers its entries from ${restored.head.seq + 1} again: a program that remembers a later seq must go back to ${restored.head.seq}.`,
     settledJobs.length > 0 &&
       `Jobs that were unfinished in the backup have ended as interrupted or expired: ${settledJobs.length}. Program their boards again.`,
     stoppedStations.length > 0 && `Auto mode was switched off on ${stoppedStations.join(', ')}.`,

@@ -25,6 +25,7 @@ export function exportRoutes<Row>(
   name: 'jobs' | 'units',
   columns: readonly Column<Row>[],
   read: (records: Records, filter: JobFilter, range: JobRange, limit: number) => Promise<Paged<Row>>,
+  check?: (records: Records, filter: JobFilter) => Promise<void>,
 ): void {
   const formats: [extension: string, title: string, encoder: () => Encoder<Row>][] = [
     ['csv', 'CSV', () => csvEncoder(columns)],
@@ -40,6 +41,7 @@ export function exportRoutes<Row>(
       response: fileResponse(encoder().type, `All ${name} within the filters`),
     };
     api.get(`/${name}.${extension}`, { ...STREAMED, schema }, async ({ query }, reply) => {
+      await check?.(records, query);
       const source = await overJobs(records, (range, limit) => read(records, query, range, limit));
       return sendRows(reply.headers(attachment(`${name}.${extension}`)), records, source, encoder());
     });

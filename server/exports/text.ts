@@ -5,9 +5,14 @@ import { INCOMPLETE, type Encoder } from './stream.js';
 const CSV: Options = {
   record_delimiter: 'windows',
   escape_formulas: true,
-  // Where Excel takes the semicolon or the tab as its separator, what follows one could be a formula.
   quoted_match: /[\r\n;\t]/,
-  cast: { date: (date) => date.toISOString(), boolean: String },
+  cast: {
+    date: (date) => date.toISOString(),
+    boolean: String,
+    // Where Excel takes the semicolon or the tab as its separator, it sees no quote that follows a comma, and so
+    // starts a new cell within the text.
+    string: (text) => text.replace(/[\r\n;\t](?=[ "]*[=+\-@])/g, "$&'"),
+  },
 };
 
 export function csvEncoder<Row>(columns: readonly Column<Row>[]): Encoder<Row> {

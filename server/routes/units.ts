@@ -7,7 +7,7 @@ import { labelSchema } from '../../core/validation.js';
 import { firmwareNames } from '../../store/firmware-names.js';
 import { jobFilterSchema } from '../../store/jobs.js';
 import { chainHead } from '../../store/journal.js';
-import { recallUnits } from '../../store/recall.js';
+import { recallUnits, requireRecallable } from '../../store/recall.js';
 import { rebindUnit, scrapUnit } from '../../store/rework.js';
 import { findUnit, findUnitStory } from '../../store/units.js';
 import type { Api, Context } from '../context.js';
@@ -73,11 +73,14 @@ export function unitRoutes(api: Api, { records }: Context): void {
         response: { 200: paged(recalledSchema) },
       },
     },
-    ({ query }) =>
-      recallUnits(records, query, { after: Number(query.after ?? 0), last: Number.MAX_SAFE_INTEGER }, query.limit),
+    async ({ query }) => {
+      await requireRecallable(records, query);
+      const range = { after: Number(query.after ?? 0), last: Number.MAX_SAFE_INTEGER };
+      return recallUnits(records, query, range, query.limit);
+    },
   );
 
-  exportRoutes(api, records, 'units', UNIT_COLUMNS, recallUnits);
+  exportRoutes(api, records, 'units', UNIT_COLUMNS, recallUnits, requireRecallable);
 
   api.get(
     '/units/:key',

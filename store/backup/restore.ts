@@ -33,6 +33,8 @@ export interface Restored {
   stoppedStations: string[];
   pausedDestinations: string[];
   sequences: { name: string; next: number; skipped: number; remaining: number }[];
+  /** Whether a station asks the MES, which may give serials that no sequence here can be moved past. */
+  usesInterlock: boolean;
   /** Tables in the backup that are not Gangflash's. */
   tablesLeftOut: string[];
 }
@@ -139,7 +141,11 @@ export async function restore(
     const stoppedStations = await stopStations(sql, request.by);
     const pausedDestinations = await pauseDestinations(sql, request.by);
     const sequences = await moveSequences(sql, request);
-    const [count] = await sql.query<{ jobs: number }>('SELECT count(*)::int AS jobs FROM jobs');
+    const [found] = await sql.query<Pick<Restored, 'jobs' | 'usesInterlock'>>(
+      `SELECT (SELECT count(*)::int FROM jobs) AS jobs,
+         EXISTS (SELECT FROM stations WHERE "hasInterlock") OR EXISTS (SELECT FROM sequences WHERE name = $1) AS "usesInterlock"`,
+      [INTERLOCK_SEQUENCE],
+    );
     // Without statistics, the first queries would scan whole tables.
     await client.query('ANALYZE');
     await request.beforeCommit();
@@ -147,7 +153,7 @@ export async function restore(
     return {
       takenAt,
       head,
-      jobs: count!.jobs,
+      ...found!,
       settledJobs,
       stoppedStations,
       pausedDestinations,

@@ -1,3 +1,4 @@
+import { INTERLOCK_SEQUENCE } from '../../core/interlock.js';
 import { DATE_CODES } from '../../core/sequences/date-codes.js';
 import { findSequence, valuesAt, type SequenceRow } from '../allocation.js';
 import type { Sql } from '../database.js';
@@ -9,7 +10,7 @@ const BATCH = 2000;
 async function checkValues(sql: Sql, sequence: SequenceRow, problems: Problems): Promise<number> {
   // A date code came from the station's clock, and an MES's serial from no rule, so neither can be worked out again.
   const isDated = DATE_CODES.some((code) => sequence.format?.includes(`{${code}}`));
-  const isForetold = !isDated && (sequence.format ?? sequence.columns) !== null;
+  const isForetold = !isDated && sequence.name !== INTERLOCK_SEQUENCE && (sequence.format ?? sequence.columns) !== null;
   let count = 0;
   for (let from = sequence.first; ;) {
     const rows = await sql.query<{ position: number; value: string }>(
@@ -48,13 +49,14 @@ export async function checkAllocations(
   const strays = await sql.query<{ value: string; isAhead: boolean }>(
     `SELECT value, a.position NOT BETWEEN s.first AND s.next - 1 AS "isAhead"
      FROM allocations a JOIN sequences s ON s.name = a.sequence LEFT JOIN jobs j ON j.id = a."jobId"
-     WHERE a.position NOT BETWEEN s.first AND s.next - 1 OR j."unitId" IS DISTINCT FROM a."unitId" LIMIT $1`,
+     WHERE a.position NOT BETWEEN s.first AND s.next - 1 OR j."unitId" IS DISTINCT FROM a."unitId"
+       OR (s.kind = 'interlock' AND j.serial IS DISTINCT FROM a.value) LIMIT $1`,
     [MOST_PROBLEMS],
   );
   for (const { value, isAhead } of strays)
     problems.add(
       isAhead
         ? `The allocation of ${value} was added, or its sequence was turned back.`
-        : `The allocation of ${value} was altered or added: its job is not one of its unit's.`,
+        : `The allocation of ${value} was altered or added: its job did not give it to that unit.`,
     );
 }

@@ -20,10 +20,10 @@ const STORED: Record<keyof typeof subjects, string> = {
   firmware: `SELECT sha256, name, format, summary->'crc32' AS crc32 FROM firmware`,
   sequence: `SELECT name, kind, format, "timeZone", columns, first::float8 AS start, last::float8 AS "end",
     CASE WHEN kind = 'list' THEN (SELECT count(*) FROM list_rows WHERE sequence = name)::float8 END AS rows
-    FROM sequences WHERE name <> '${INTERLOCK_SEQUENCE}'`,
+    FROM sequences WHERE (name, kind) <> ('${INTERLOCK_SEQUENCE}', 'interlock')`,
   recipe: `SELECT name, revision, body - 'name' AS body, "imageCrc32", "createdBy", "retiredAt" IS NOT NULL AS retired FROM recipes`,
   workOrder: `SELECT name, json_build_object('name', "recipeName", 'revision', "recipeRevision") AS recipe, quantity, state,
-    to_char("endsAt" AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') AS "endsAt" FROM work_orders`,
+    (extract(epoch FROM "endsAt") * 1000)::float8 AS "endsAt" FROM work_orders`,
   token: 'SELECT id, name, role, "revokedAt" IS NOT NULL AS revoked FROM tokens',
 };
 
@@ -59,8 +59,11 @@ export class DefinitionsCheck {
       }
       case 'recipe.retired':
         return this.expect('recipe', data, { retired: true });
-      case 'work-order.created':
-        return this.expect('workOrder', data, { ...pick(data, 'recipe', 'quantity', 'endsAt'), state: 'open' });
+      case 'work-order.created': {
+        // Not as text: an order that ends on 9999-12-31 ends in a year that the two sides spell differently.
+        const endsAt = typeof data.endsAt === 'string' ? Date.parse(data.endsAt) : null;
+        return this.expect('workOrder', data, { ...pick(data, 'recipe', 'quantity'), endsAt, state: 'open' });
+      }
       case 'work-order.changed':
         return this.expect('workOrder', data, pick(data, 'state'));
       case 'token.created':

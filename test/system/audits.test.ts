@@ -10,12 +10,15 @@ import { parse } from 'csv-parse/sync';
 import pg from 'pg';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { SEED, seedRecords } from '../../bench/seed-records.js';
+import { publicPem } from '../../core/checkpoint.js';
+import { csvEncoder } from '../../server/exports/text.js';
 import { verifyRecords } from '../../store/audit.js';
 import { verifyBundle } from '../../store/bundle.js';
 import { Database } from '../../store/database.js';
 import { findEmbeddedPostgres } from '../../store/embedded/postgres.js';
 import { recordOutcome } from '../../store/job-lifecycle.js';
 import { entryHash } from '../../store/journal.js';
+import { scrapUnit } from '../../store/rework.js';
 import { sqlOf } from '../../store/snapshot.js';
 import { APP, newBoard } from '../support/boards.js';
 import { FLASH, noise } from '../support/firmware.js';
@@ -99,6 +102,11 @@ describe('a recall', () => {
     expect(await recall('recipe=r01&revision=2')).toEqual([]);
   });
 
+  it('is refused, and not empty, for a shortened hash or a misspelt recipe', async () => {
+    for (const route of [`/units?firmware=${first[0].firmware[0].slice(0, 8)}`, '/units.csv?recipe=R01'])
+      expect((await line.request('GET', route)).body.code).toBe('not-found');
+  });
+
   it('shows a unit with two jobs on one page only', async () => {
     const ids = [];
     for (let page = { next: '0' }; page.next !== null; ids.push(...page.items.map(({ id }) => id)))
@@ -133,6 +141,14 @@ describe('an export', () => {
     expect(rows.map(({ barcode }) => barcode)).toEqual([`'${FORMULA}`, MARKUP, '0042', 'bad', 'new chip']);
     const { id, serial, uid, finishedAt } = first[3];
     expect(rows[3]).toMatchObject({ id, serial, uid, finishedAt, workOrder: ORDER, errorCode: 'verify-mismatch' });
+  });
+
+  it('as CSV has no formula where Excel splits at semicolons', () => {
+    const row = csvEncoder([
+      ['id', 0, () => 'id'],
+      ['text', 0, (text) => text],
+    ]).rows(['a;=1+1;b\n@c;d']);
+    expect(row).toBe(`id,"a;'=1+1;b\n'@c;d"\r\n`);
   });
 
   it('as a workbook has typed cells', async () => {
@@ -280,6 +296,12 @@ describe('audit verify', () => {
     expect(await problemsAfter('SELECT')).toBe('');
   });
 
+  it('finds nothing in a work order that never ends', async () => {
+    await line.request('POST', '/work-orders', { name: 'open end', recipe: 'r01', quantity: 1, endsAt: '9999-12-31' });
+    expect(await line.sql(`SELECT FROM work_orders WHERE name = 'open end'`)).toHaveLength(1);
+    expect(await problemsAfter('SELECT')).toBe('');
+  });
+
   it('names each thing that was altered, removed or added', async () => {
     const [{ id, unit, serial, firmware }, , scrapped, failed] = first;
     const [{ seq, head }] = await line.sql(
@@ -322,6 +344,15 @@ describe('audit verify', () => {
       [`UPDATE units SET uid = 'AA' WHERE id = '${replaced.id}'`, `Unit ${replaced.id} was altered: uid`],
       [`UPDATE units SET "scrappedAt" = NULL, rework = '[]'`, `Unit ${scrapped.unit} was altered: scrappedAt, rework`],
       [`UPDATE units SET "mergedInto" = 'other' WHERE id = '${unit}'`, `Unit ${unit} was altered: mergedInto`],
+      [
+        `UPDATE units SET "mergedInto" = 'other', serial = NULL, barcode = NULL WHERE id = '${unit}'`,
+        `Unit ${unit} was altered: mergedInto`,
+      ],
+      [
+        `INSERT INTO sequences VALUES ('@interlock', 'interlock', NULL, NULL, NULL, 1, 9, 2);
+         INSERT INTO allocations VALUES ('@interlock', 1, 'ALIAS', '${unit}', '${id}')`,
+        'allocation of ALIAS was altered or added',
+      ],
       [`DELETE FROM units WHERE id = '${unit}'`, `Unit ${unit} was removed`],
       [`INSERT INTO units (id, serial) VALUES ('forged', 'X')`, 'Unit forged has no job'],
       [`UPDATE recipes SET body = body || '{"protect": "readout"}'`, 'Revision 1 of recipe "r01" was altered: body'],
@@ -362,7 +393,13 @@ describe('audit verify', () => {
       line.cli('audit', 'export', bundle),
     ]);
     const key = scratchFile('key.pem', printedKey.stdout);
-    const kept = ['--public-key', key, '--checkpoint', scratchFile('kept.json', printed.stdout), '--json'];
+    const fromWindows = (text) => Buffer.from(`\ufeff${text}\n`.replaceAll('\n', '\r\n'), 'utf16le');
+    const keys = scratchFile(
+      'keys.pem',
+      fromWindows(publicPem(generateKeyPairSync('ed25519').privateKey) + printedKey.stdout),
+    );
+    const keyAnswer = scratchFile('key.json', await fetchFile('/audit/key'));
+    const kept = ['--checkpoint', scratchFile('kept.json', fromWindows(printed.stdout)), '--json'];
     const { format, seq, hash, at, signature } = printed.json;
     const expected = {
       ok: true,
@@ -373,8 +410,8 @@ describe('audit verify', () => {
       problems: [],
     };
     for (const { json } of await Promise.all([
-      line.cli('audit', 'verify', ...kept),
-      gangflash('audit', 'verify', '--bundle', bundle, '--data-dir', folder, ...kept),
+      line.cli('audit', 'verify', '--public-key', keyAnswer, ...kept),
+      gangflash('audit', 'verify', '--bundle', bundle, '--data-dir', folder, '--public-key', keys, ...kept),
     ]))
       expect(json).toMatchObject(expected);
     expect(statSync(path.join(line.dataDir, 'audit-key.pem')).mode & 0o777).toBe(0o600);
@@ -386,8 +423,13 @@ describe('audit verify', () => {
     ).toBe(0);
 
     const lines = readFileSync(bundle, 'utf8').split(/(?<=\n)/);
-    const problemsIn = async (text) =>
-      (await verifyBundle(Readable.from(text.map((piece) => Buffer.from(piece))), {})).problems.join();
+    const problemsIn = async (text, evidence = {}) =>
+      (await verifyBundle(Readable.from(text.map((piece) => Buffer.from(piece))), evidence)).problems.join();
+    expect(await problemsIn([fromWindows(lines.join(''))])).toBe('');
+    expect(await problemsIn(['\ufeff', ...lines, ' \n'])).toBe('');
+    await line.post('/sequences', { name: 'after the bundle' });
+    const checkpoints = [await line.get('/audit/checkpoint')];
+    expect(await problemsIn(lines, { checkpoints })).toMatch(/^The bundle is of .* Ask for a new bundle/);
     expect(await problemsIn(lines.slice(0, -1))).toContain('shortened');
     expect(await problemsIn(lines.toSpliced(3, 1))).toContain('entries 3 to 3 were removed');
     const extra = { ...JSON.parse(lines.at(-1)), seq: seq + 1 };
@@ -417,6 +459,26 @@ it('knows a board that was on file twice as one unit, and finds no fault with it
 
   expect((await line.one('r02', newBoard(), { barcode: 'known to the MES' })).serial).toBe('MES-1');
   expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ problems: [], jobs: 10 });
+});
+
+it('holds the UID of a unit that was rebound by its barcode against its jobs', async () => {
+  const { id } = await line.post('/units/twice/rebind', { reason: 'cracked' });
+  await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ');
+  try {
+    expect((await verifyRecords(sqlOf(client))).problems).toEqual([]);
+    await client.query(`UPDATE units SET uid = 'AA' WHERE id = $1`, [id]);
+    expect((await verifyRecords(sqlOf(client))).problems).toEqual([`Unit ${id} was altered: uid.`]);
+  } finally {
+    await client.query('ROLLBACK');
+  }
+});
+
+it('certifies nothing for a board whose scrapping is on the record that was absorbed', async () => {
+  const [{ id }] = await line.sql('SELECT id FROM units WHERE "mergedInto" IS NOT NULL');
+  const pool = new pg.Pool(await findEmbeddedPostgres(line.dataDir));
+  await scrapUnit(new Database(pool), id, 'binned', 'admin').finally(() => pool.end());
+  expect(await textOf('/units/twice/certificate')).toMatch(/>SCRAPPED<.*binned/s);
+  expect((await line.get('/units?barcode=twice')).items).toMatchObject([{ status: 'scrapped' }]);
 });
 
 describe('with more records than fit a socket', () => {

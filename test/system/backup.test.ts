@@ -30,13 +30,15 @@ async function receiverUrl() {
 beforeAll(async () => {
   let url;
   [source, url] = await Promise.all([Line.start({ slots: 1, args: ['--lease', '600'] }), startDebianPostgres()]);
-  target = new Line({ slots: 1, env: { DATABASE_URL: url } });
+  const keyFile = path.join(scratchFolder(), 'not-there-yet.pem');
+  target = new Line({ slots: 1, env: { DATABASE_URL: url, GANGFLASH_AUDIT_KEY: keyFile } });
   image = noise(1500);
   await source.recipe({ image });
   await source.recipe({ image: noise(15_000) });
   passed = await source.one('r01', newBoard(), { barcode: 'é\\N\x1d工' });
   ({ publicKey } = await source.get('/audit/key'));
 
+  await source.sql('UPDATE stations SET "hasInterlock" = true');
   webhook = await source.post('/webhooks', { url: await receiverUrl() });
 
   source.seat({ timeScale: 1 });
@@ -79,6 +81,7 @@ it('goes from the embedded database into an external one, verifies, and carries 
   const { json, stderr } = await onTarget('restore', file, '--next', 'r02=100');
   expect(json).toMatchObject({ jobs: 3, head: taken.head, stoppedStations: ['line-1'] });
   expect(stderr).toMatch(/GIVEN OUT AGAIN by "r01"\./);
+  expect(stderr).toMatch(/Serials that the MES gave .* --skip does not cover them/);
   await target.serve();
 
   const { items } = await target.get('/jobs');
