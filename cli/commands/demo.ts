@@ -34,13 +34,15 @@ export function register(program: Command): void {
 }
 
 function invitation({ url, token }: Daemon, dataDir: string): string {
+  // Only in a clone is npx needed. Elsewhere it could look for the name in the registry.
+  const command = process.env.npm_lifecycle_event === undefined ? 'gangflash' : 'npx gangflash';
   return [
     `\nOpen the dashboard:  ${url}/#token=${encodeURIComponent(token)}`,
     `\nThe daemon keeps serving until Ctrl-C. Browse its API at ${url}/docs with the token ${token}`,
     'or, in another terminal:',
     `  export GANGFLASH_DATA_DIR=${dataDir}`,
-    '  npx gangflash trace SN000001',
-    '  npx gangflash yield --by slot',
+    `  ${command} trace SN000001`,
+    `  ${command} yield --by slot`,
   ].join('\n');
 }
 

@@ -12,15 +12,13 @@ import type { SequenceView } from '../../store/sequences.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
 import { readCustomParts } from '../support/files.js';
 import { describeReport } from '../support/memory-map.js';
-import { integerFrom, parseBaud, partsOption } from '../support/options.js';
+import { parseBaud, parseCount, partsOption } from '../support/options.js';
 import { show, table } from '../support/output.js';
 import { compileRecipeFile, readRecipeFile, type RecipeFile } from '../support/recipe-file.js';
 
 interface FileOptions extends ClientOptions {
   parts?: string;
 }
-
-const parseRevision = integerFrom(1, 2 ** 31 - 1);
 
 function describeRevisions(items: RecipeView[]): string {
   const partName = ({ part }: RecipeView): string =>
@@ -146,8 +144,8 @@ export function register(program: Command): void {
   withClientOptions(recipe.command('diff'))
     .description('compare two revisions; by default the current one and the one before')
     .argument('<name>')
-    .argument('[from]', 'a revision', parseRevision)
-    .argument('[to]', 'a revision', parseRevision)
+    .argument('[from]', 'a revision', parseCount)
+    .argument('[to]', 'a revision', parseCount)
     .action(async (name: string, from: number | undefined, to: number | undefined, options: ClientOptions) => {
       const diff = await (
         await Client.open(options)
@@ -165,7 +163,7 @@ export function register(program: Command): void {
   withClientOptions(recipe.command('retire'))
     .description('bar a revision from new runs, for good')
     .argument('<name>')
-    .argument('<revision>', 'its number', parseRevision)
+    .argument('<revision>', 'its number', parseCount)
     .action(async (name: string, revision: number, options: ClientOptions) => {
       const client = await Client.open(options);
       const retired = await client.post<RecipeView>(route('recipes', name, 'revisions', revision, 'retire'));

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Run } from '../../core/run.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
 import { followRun } from '../support/follow-run.js';
-import { collect, collectPairs, integerFrom } from '../support/options.js';
+import { collect, collectPairs, parseCount } from '../support/options.js';
 import { show } from '../support/output.js';
 import { describeJobs } from '../support/reports.js';
 import { stopRequested } from '../support/signals.js';
@@ -29,7 +29,7 @@ export function register(program: Command): void {
     .option('--value <name=value>', 'for a {run: name} patch', collectPairs)
     .option('--station <name>')
     .option('--work-order <name>')
-    .option('--revision <number>', 'by default the current one', integerFrom(1, 2 ** 31 - 1))
+    .option('--revision <number>', 'by default the current one', parseCount)
     .option('--queue', 'wait behind unfinished jobs')
     .option('--rework', 'the boards already have their values, so a spent sequence is no bar')
     .action(async (recipe: string | undefined, options: Options) => {

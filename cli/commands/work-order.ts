@@ -1,10 +1,8 @@
 import type { Command } from 'commander';
 import type { WorkOrder } from '../../core/work-order.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
-import { integerFrom } from '../support/options.js';
+import { parseCount } from '../support/options.js';
 import { show, table } from '../support/output.js';
-
-const count = integerFrom(1, 2 ** 31 - 1);
 
 function describe(orders: WorkOrder[]): string {
   return table(
@@ -27,8 +25,8 @@ export function register(program: Command): void {
     .description('pin a recipe revision and a quantity')
     .argument('<name>')
     .requiredOption('--recipe <name>')
-    .requiredOption('--quantity <count>', 'of good units', count)
-    .option('--revision <number>', 'by default the current one', count)
+    .requiredOption('--quantity <count>', 'of good units', parseCount)
+    .option('--revision <number>', 'by default the current one', parseCount)
     .option('--ends <time>', 'a date, or a time with its zone')
     .action(
       async (

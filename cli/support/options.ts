@@ -19,6 +19,8 @@ export function integerFrom(min: number, max: number): (text: string) => number 
 }
 
 export const parseAddress = parsedBy(addressSchema);
+/** A revision or a quantity, which the database keeps in 32 bits. */
+export const parseCount = integerFrom(1, 2 ** 31 - 1);
 export const parseBaud = integerFrom(1200, 12_000_000);
 
 export function collect(value: string, earlier: string[] = []): string[] {
