@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { InputError } from '../core/errors.js';
+import { INTERLOCK_SEQUENCE } from '../core/interlock.js';
 import { counterFormatter, lastCounterValue, type counterSchema } from '../core/sequences/counter.js';
 import type { List, ListColumn } from '../core/sequences/list.js';
 import type { Sql } from './database.js';
@@ -65,6 +66,12 @@ function create(
   by: string,
   fill?: (tx: Change) => Promise<void>,
 ): Promise<SequenceView> {
+  if (data.name === INTERLOCK_SEQUENCE)
+    throw new InputError(
+      'invalid-sequence',
+      `"${data.name}" records the serials that an MES gives.`,
+      'Choose another name.',
+    );
   return records.change(`sequence:${data.name}`, async (tx) => {
     if (await tx.sequence.findUnique({ where: { name: data.name } })) {
       throw new InputError(

@@ -32,9 +32,9 @@ export async function ownerOfSerial(
   if (!last || last.state === 'passed') return { jobs, miswritten: [] };
   const others = await sql.query<{ patches: PatchRecord[] }>(
     `SELECT findings -> 'patches' AS patches FROM jobs j
-     WHERE state = 'failed' AND "errorCode" = 'verify-mismatch' AND $1 = ANY(sequences) AND "unitId" <> $2
+     WHERE state = 'failed' AND "errorCode" = 'verify-mismatch' AND sequences && ARRAY[$1, $3] AND "unitId" <> $2
        AND NOT EXISTS (SELECT FROM jobs later WHERE later."unitId" = j."unitId" AND later.number > j.number)`,
-    [sequence, last.unitId],
+    [sequence, last.unitId, INTERLOCK_SEQUENCE],
   );
   return { jobs, miswritten: others.flatMap(({ patches }) => patches) };
 }

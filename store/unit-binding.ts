@@ -35,7 +35,9 @@ function nextAttempt(history: readonly PastJob[], operation: string): number {
   );
 }
 
-function refuseScrapped({ scrappedAt }: Unit): void {
+async function refuseScrapped(sql: Sql, unit: Unit): Promise<void> {
+  const absorbed = await sql.query<Unit>('SELECT * FROM units WHERE "mergedInto" = $1', [unit.id]);
+  const scrappedAt = [unit, ...absorbed].find((record) => record.scrappedAt)?.scrappedAt;
   if (scrappedAt)
     throw new JobError(
       'unit-scrapped',
@@ -136,7 +138,7 @@ async function bind(
 
   const serialSequence = program.settings.serial?.sequence;
   const { unit, isNew } = await resolveUnit(sql, { ...identity, barcode: job.barcode, serialSequence });
-  refuseScrapped(unit);
+  if (!isNew) await refuseScrapped(sql, unit);
   const history = isNew ? [] : await historyOf(sql, unit.id);
   const rival = history.find((past) => past.state === 'running' || past.runId === job.runId);
   if (rival) {
@@ -216,7 +218,7 @@ export async function admitProtectedBoard(sql: Sql, job: JobRow, program: Progra
       'To wipe and program it, start it by hand.',
     );
   }
-  if (unit) refuseScrapped(unit);
+  if (unit) await refuseScrapped(sql, unit);
   if (unit) refuseRepeat(unit, await historyOf(sql, unit.id), job, program);
   if (program.settings.onProtected === 'unlock')
     await requireValuesFor(sql, sequenceDemand(program.settings), unit?.id);

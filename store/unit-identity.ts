@@ -34,6 +34,8 @@ export async function resolveUnit(sql: Sql, clues: Clues): Promise<{ unit: Unit;
       'Check the label. For clones that share a UID, say `ignoreUid: true` in the recipe.',
     );
   }
+  // Absorbed, its scrapping would no longer bar the board.
+  if (byBarcode?.scrappedAt) return { unit: byBarcode, isNew: false };
   if (byUid && byBarcode && byUid !== byBarcode) await absorb(sql, byBarcode, byUid);
 
   const known = byUid ?? byBarcode ?? (await unitOfSerialInFlash(sql, clues));

@@ -6,6 +6,8 @@ import { findRunnableRecipe } from './recipes.js';
 import { journalChange, pageOf, type Paged, type PageRequest, type Records } from './records.js';
 
 const DAY_MS = 86_400_000;
+/** ERP systems write "no end" as 9999-12-31, and the end of that day has no four-digit year. */
+const LAST_TIME = Date.parse('9999-12-31T23:59:59.999Z');
 
 /**
  * Both counts come from one snapshot, so a job that is just finishing is in exactly one of them. The condition on
@@ -41,7 +43,7 @@ function toView({
     name,
     recipe: { name: recipeName, revision: recipeRevision },
     quantity,
-    endsAt: endsAt?.toISOString() ?? null,
+    endsAt: endsAt && new Date(Math.min(endsAt.getTime(), LAST_TIME)).toISOString(),
     state: state as WorkOrder['state'],
     good,
     inProgress,

@@ -24,7 +24,8 @@ interface ImportOptions extends ClientOptions {
 function describeSequences(sequences: SequenceView[]): string {
   const shape = ({ format, columns }: SequenceView): string =>
     format ??
-    columns!.map(({ name, key, secret }) => name + (key ? ' (key)' : '') + (secret ? ' (secret)' : '')).join(', ');
+    columns?.map(({ name, key, secret }) => name + (key ? ' (key)' : '') + (secret ? ' (secret)' : '')).join(', ') ??
+    'given by the MES';
   return table(
     ['Sequence', 'Kind', 'Format or columns', 'Next', 'Remaining'],
     sequences.map((sequence) => [
@@ -32,7 +33,7 @@ function describeSequences(sequences: SequenceView[]): string {
       sequence.kind,
       shape(sequence),
       sequence.nextValue,
-      sequence.remaining,
+      sequence.kind === 'interlock' ? null : sequence.remaining,
     ]),
   );
 }
@@ -112,11 +113,15 @@ export function register(program: Command): void {
     .option('--all', 'list the values on passed units too')
     .action(async (name: string, options: ClientOptions & { all?: boolean }) => {
       const client = await Client.open(options);
-      const { usage } = await client.get<{ usage: SequenceUsage }>(route('sequences', name));
+      const { kind, usage } = await client.get<SequenceView & { usage: SequenceUsage }>(route('sequences', name));
       const values = await client.getAll<ValueUse>(route('sequences', name, 'values'), {
         state: options.all ? undefined : 'held',
       });
-      const summary = `${usage.total} values: ${usage.passed} on passed units, ${usage.held} held by others, ${usage.skipped} skipped, ${usage.free} free.`;
+      const given = `${usage.passed} on passed units, ${usage.held} held by others`;
+      const summary =
+        kind === 'interlock'
+          ? `${usage.passed + usage.held} serials from the MES: ${given}.`
+          : `${usage.total} values: ${given}, ${usage.skipped} skipped, ${usage.free} free.`;
       show(options, { name, usage, values }, () =>
         values.length > 0
           ? `${summary}\n\n${table(

@@ -92,6 +92,7 @@ export interface Firmware {
 
 export interface Sequence {
   name: string;
+  kind: 'counter' | 'list' | 'interlock';
   format: string | null;
   columns: { name: string }[] | null;
   nextValue: string | null;

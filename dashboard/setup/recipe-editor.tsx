@@ -51,7 +51,9 @@ export function RecipeEditor({ initial, onClose }: { initial: Draft; onClose: ()
   const { recipe } = draft;
   const change = (fields: Partial<Recipe>): void =>
     setDraft((last) => ({ ...last, recipe: { ...last.recipe, ...fields } }));
-  const sequences = useLoad(() => list<Sequence>('/sequences'), []).value ?? [];
+  const listed = useLoad(() => list<Sequence>('/sequences'), []).value ?? [];
+  // The MES's sequence gives nothing but the serial, and is listed only once it has given one.
+  const sequences = listed.filter(({ kind }) => kind !== 'interlock');
   const settled = useSettled(JSON.stringify(draft));
   const check = useLoad(() => dryRun(JSON.parse(settled) as Draft), [settled]);
   // Half a part name is a search, not a mistake.
@@ -68,7 +70,7 @@ export function RecipeEditor({ initial, onClose }: { initial: Draft; onClose: ()
           <Choice
             label={t('Serials from')}
             value={recipe.serial?.sequence ?? ''}
-            options={[['', t('None')], ...sequences.map(({ name }) => name)]}
+            options={[['', t('None')], ...sequences.map(({ name }) => name), '@interlock']}
             onChange={(sequence) => change({ serial: sequence ? { sequence } : undefined })}
           />
         </div>

@@ -85,7 +85,7 @@ export function SequencesTab(): JSX.Element {
               ({ format, columns }) => <code>{format ?? columns?.map(({ name }) => name).join(', ')}</code>,
             ],
             [t('Next value'), ({ nextValue }) => <code>{nextValue ?? NO_VALUE}</code>],
-            [t('Remaining'), ({ remaining }) => count(remaining)],
+            [t('Remaining'), ({ kind, remaining }) => (kind === 'interlock' ? NO_VALUE : count(remaining))],
           ]}
         />
       </Card>

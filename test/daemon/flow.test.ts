@@ -99,6 +99,14 @@ describe('barcodes', () => {
 });
 
 describe('rework', () => {
+  it('bars a board that was scrapped under its barcode, when its chip is on record without one', async () => {
+    const [recipe, board] = [await line.recipe(), newBoard()];
+    await line.one(recipe, board);
+    await line.one(recipe, newBoard({ part: 'STM32F407VG' }), { barcode: 'binned' });
+    await line.post('/units/binned/scrap', { reason: 'cracked' });
+    expect(outcomes([await line.one(recipe, board, { barcode: 'binned' })])).toEqual(['refused/unit-scrapped']);
+  });
+
   it('scraps a unit for good', async () => {
     const recipe = await line.recipe();
     const [board, events] = [newBoard(), await line.listen()];

@@ -297,8 +297,8 @@ describe('audit verify', () => {
   });
 
   it('finds nothing in a work order that never ends', async () => {
-    await line.request('POST', '/work-orders', { name: 'open end', recipe: 'r01', quantity: 1, endsAt: '9999-12-31' });
-    expect(await line.sql(`SELECT FROM work_orders WHERE name = 'open end'`)).toHaveLength(1);
+    await line.post('/work-orders', { name: 'open end', recipe: 'r01', quantity: 1, endsAt: '9999-12-31' });
+    expect((await line.get('/work-orders/open end')).endsAt).toBe('9999-12-31T23:59:59.999Z');
     expect(await problemsAfter('SELECT')).toBe('');
   });
 

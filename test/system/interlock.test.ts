@@ -98,6 +98,13 @@ it('asks before a protected chip is wiped, and again once it shows its UID', asy
   ]);
 });
 
+it("reports the MES's serials, and keeps the name of their sequence", async () => {
+  expect((await line.cli('sequence', 'list')).stdout).toMatch(/@interlock +interlock +given by the MES/);
+  expect((await line.cli('sequence', 'report', '@interlock')).stdout).toMatch(/^3 serials from the MES: 3 on passed/);
+  const { body } = await line.request('POST', '/sequences', { name: '@interlock', format: 'X{n:4}' });
+  expect(body.code).toBe('invalid-sequence');
+});
+
 it('leaves a protected chip alone when the only answer that it will get cannot be used', async () => {
   const recipe = await line.recipe({ onProtected: 'unlock', ignoreUid: true, serial: { sequence: '@interlock' } });
   const board = newBoard({ protected: true });
