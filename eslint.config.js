@@ -45,9 +45,9 @@ export default defineConfig(
         {
           patterns: [
             {
-              regex: '^(\\.\\./)+core/',
+              regex: '^(\\.\\./)+core/(?!(phases|roles)\\.js$)',
               allowTypeImports: true,
-              message: 'The dashboard takes only types from core/.',
+              message: 'The dashboard takes only types from core/, but for its phases and roles.',
             },
             {
               regex: `^(node:|(\\.\\./)+(${LAYERS.filter((layer) => layer !== 'core').join('|')})/)`,

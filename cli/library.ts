@@ -3,7 +3,8 @@ export { GangflashError, InputError, JobError, type InputErrorCode, type JobErro
 export type { JobProgress, JournalEntry } from '../core/events.js';
 export { parseImage, summarizeImage, type Image, type ImageFormat, type ImageSummary } from '../core/images/image.js';
 export type { Segment } from '../core/images/segments.js';
-export type { Job, JobState, Phase, Progress } from '../core/job.js';
+export type { Job, JobState, Progress } from '../core/job.js';
+export type { Phase } from '../core/phases.js';
 export { findPart, partNames } from '../core/parts/catalogue.js';
 export { definePart } from '../core/parts/definition.js';
 export type { Part } from '../core/parts/part.js';

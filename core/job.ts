@@ -1,23 +1,10 @@
 import { z } from 'zod';
 import { JOB_ERROR_STATES, JobError, messageOf } from './errors.js';
+import { PHASES, type Phase } from './phases.js';
 
 export const JOB_STATES = ['queued', 'running', 'passed', 'failed', 'faulted', 'refused', 'cancelled'] as const;
 export type JobState = (typeof JOB_STATES)[number];
 export type FinalState = Exclude<JobState, 'queued' | 'running'>;
-
-export const PHASES = [
-  'enter',
-  'connect',
-  'identify',
-  'unlock',
-  'erase',
-  'write',
-  'verify',
-  'options',
-  'protect',
-  'finish',
-] as const;
-export type Phase = (typeof PHASES)[number];
 
 const text = z.string().nullable();
 const time = z.iso.datetime();

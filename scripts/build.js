@@ -49,6 +49,7 @@ function buildDashboardIfStale() {
   const sources = readdirSync('dashboard', { recursive: true }).filter((name) => /\.\w+$/.test(name));
   const hash = createHash('sha256').update(readFileSync('package-lock.json'));
   for (const name of sources.sort()) hash.update(name).update(readFileSync(`dashboard/${name}`));
+  for (const name of ['phases', 'roles']) hash.update(readFileSync(`core/${name}.ts`));
   const stamp = hash.digest('hex');
   if (existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
   run(process.execPath, ['node_modules/vite/bin/vite.js', 'build', 'dashboard'], { NODE_ENV: 'production' });

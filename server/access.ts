@@ -1,8 +1,9 @@
 import type { FastifyRequest } from 'fastify';
 import { InputError } from '../core/errors.js';
+import { ROLES, type Role } from '../core/roles.js';
 import type { Sql } from '../store/database.js';
 import { findSession } from '../store/sessions.js';
-import { findToken, ROLES, type Role, type TokenView } from '../store/tokens.js';
+import { findToken, type TokenView } from '../store/tokens.js';
 import type { Api } from './context.js';
 import type { RateLimits } from './rate-limits.js';
 import { requireOwnOrigin, sessionOf } from './session-cookie.js';
@@ -19,7 +20,7 @@ declare module 'fastify' {
   }
 }
 
-export function unknownToken(message = 'The token is not known, or was revoked.'): InputError {
+function unknownToken(message = 'The token is not known, or was revoked.'): InputError {
   return new InputError(
     'unauthorized',
     message,

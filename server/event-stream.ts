@@ -5,7 +5,7 @@ import type { LiveEvents } from './live-events.js';
 /** Progress is dropped for a client with this much unsent. Journal entries never are: they wait in the journal. */
 const BACKLOG_BYTES = 64 * 1024;
 
-export const STREAM_TIMING = {
+const STREAM_TIMING = {
   /** A client that takes nothing for this long is dropped, and can come back with its last `seq`. */
   stallMs: 10_000,
   pingMs: 15_000,

@@ -8,6 +8,6 @@ export { STM32_USART_VARIANTS, type VariantCase } from './stm32/variant-cases.js
 export { stm32VariantsSchema, type Stm32Variants } from './stm32/variants.js';
 export type { BoardState, Pin } from './pins.js';
 export { SimulatedRfc2217Port } from './rfc2217/port.js';
-export { wiringSchema, type Lines, type SocketOptions, type Wiring } from './socket.js';
+export type { Lines, SocketOptions, Wiring } from './socket.js';
 export { UART_VARIANTS, type UartVariantCase } from './uart-variant-cases.js';
 export { variantsSchema, type Variants } from './variants.js';

@@ -7,7 +7,7 @@ import type { CharacterFormat } from './uart/line.js';
 const lineSchema = z.enum(['dtr', 'rts', '!dtr', '!rts']).optional();
 
 /** A pin is active (reset held, boot high, power on) while its line is asserted; with `!`, while it is not. */
-export const wiringSchema = z.strictObject({ reset: lineSchema, boot: lineSchema, power: lineSchema });
+const wiringSchema = z.strictObject({ reset: lineSchema, boot: lineSchema, power: lineSchema });
 
 export type Wiring = z.output<typeof wiringSchema>;
 

@@ -1,12 +1,9 @@
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { InputError } from '../core/errors.js';
+import type { Role } from '../core/roles.js';
 import type { Sql } from './database.js';
 import type { TokenModel } from './generated/models.js';
 import { journalChange, pageOf, type Change, type Paged, type PageRequest, type Records } from './records.js';
-
-/** Each role may do all that the ones before it may. */
-export const ROLES = ['viewer', 'operator', 'engineer', 'admin'] as const;
-export type Role = (typeof ROLES)[number];
 
 export interface TokenView {
   id: string;

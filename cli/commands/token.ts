@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { ROLES } from '../../core/roles.js';
 import type { TokenView } from '../../store/tokens.js';
 import { Client, route, withClientOptions, type ClientOptions } from '../support/client.js';
 import { show, table } from '../support/output.js';
@@ -9,7 +10,7 @@ export function register(program: Command): void {
   withClientOptions(token.command('create'))
     .description('make a token and print it, once')
     .argument('<name>', 'recorded as the operator of its jobs')
-    .addOption(new Option('--role <role>').choices(['viewer', 'operator', 'engineer', 'admin']).makeOptionMandatory())
+    .addOption(new Option('--role <role>').choices(ROLES).makeOptionMandatory())
     .action(async (name: string, options: ClientOptions & { role: string }) => {
       show(
         options,

@@ -1,14 +1,12 @@
 import type { BarcodeRule } from '../../core/barcodes.js';
 import type { Job, Progress, TraceLine } from '../../core/job.js';
+import type { Role } from '../../core/roles.js';
 
 export type { BarcodeRule };
 export type { WorkOrder } from '../../core/work-order.js';
-export type { Job, Phase, Progress } from '../../core/job.js';
+export type { Job, Progress } from '../../core/job.js';
 export type { RecipeReport } from '../../core/recipes/report.js';
 export type { YieldFigures, YieldReport } from '../../core/yield.js';
-
-export const ROLES = ['viewer', 'operator', 'engineer', 'admin'] as const;
-export type Role = (typeof ROLES)[number];
 
 export interface User {
   name: string;

@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { renderSVG } from 'uqr';
+import { ROLES } from '../../core/roles.js';
 import { apiUrl, list, path, post, request } from '../api/client.js';
-import { ROLES, type Token } from '../api/types.js';
+import type { Token } from '../api/types.js';
 import { localTime } from '../text/format.js';
 import { t } from '../text/language.js';
 import { ConfirmButton, Dialog } from '../ui/dialog.js';

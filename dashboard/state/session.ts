@@ -1,6 +1,7 @@
 import { signal } from '@preact/signals';
+import { ROLES, type Role } from '../../core/roles.js';
 import { asProblem, get, request } from '../api/client.js';
-import { ROLES, type Role, type User } from '../api/types.js';
+import type { User } from '../api/types.js';
 import { attempt } from './notice.js';
 
 const RETRY_MS = 2000;

@@ -1,22 +1,11 @@
 import type { JSX } from 'preact';
-import type { CycleTimes, Phase, YieldFigures, YieldReport } from '../api/types.js';
+import { PHASES } from '../../core/phases.js';
+import type { CycleTimes, YieldFigures, YieldReport } from '../api/types.js';
 import { causeOf } from '../text/advice.js';
 import { localTime, percent, seconds } from '../text/format.js';
 import { t } from '../text/language.js';
 import { Plot } from './chart.js';
 
-const PHASES: Phase[] = [
-  'enter',
-  'connect',
-  'identify',
-  'unlock',
-  'erase',
-  'write',
-  'verify',
-  'options',
-  'protect',
-  'finish',
-];
 const COLOURS = { blue: '#1f5fd0', green: '#0b7a3e', red: '#c62828', grey: '#dbe2ec', ink: '#17202c' };
 const NO_GRID = { grid: { display: false } };
 const PERCENT_TICKS = { callback: (value: string | number): string => `${value}%`, precision: 0, maxTicksLimit: 6 };

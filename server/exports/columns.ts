@@ -1,4 +1,5 @@
-import { PHASES, type Job } from '../../core/job.js';
+import type { Job } from '../../core/job.js';
+import { PHASES } from '../../core/phases.js';
 import type { RecalledUnit } from '../../store/recall.js';
 
 export type Cell = string | number | boolean | Date | null | undefined;

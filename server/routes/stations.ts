@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { jobSchema, PHASES } from '../../core/job.js';
+import { jobSchema } from '../../core/job.js';
+import { PHASES } from '../../core/phases.js';
 import { SLOT_WARNINGS, slotWarnings } from '../../core/slot-health.js';
 import { labelSchema } from '../../core/validation.js';
 import { pageOf, type Paged, type PageRequest } from '../../store/records.js';

@@ -1,5 +1,5 @@
 export { UsbConnector } from './connector.js';
-export { NO_DATA, SILENCE, UsbGone, UsbStall } from './device.js';
+export { UsbGone, UsbStall } from './device.js';
 export type { Answer, UsbDescription, UsbDevice, UsbFunction, UsbSetup } from './device.js';
 export { DfuBoard, type DfuBoardOptions } from './dfuse/board.js';
 export { DFU_VARIANTS, type DfuVariantCase } from './dfuse/variant-cases.js';

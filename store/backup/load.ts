@@ -23,7 +23,7 @@ const OBSTACLES = `
   ORDER BY step`;
 
 /** Runs `fill` with no triggers, foreign keys or secondary indexes, within the caller's transaction. */
-export async function inBulk(client: pg.Client, fill: () => Promise<void>): Promise<void> {
+async function inBulk(client: pg.Client, fill: () => Promise<void>): Promise<void> {
   const { rows } = await client.query<{ remove: string; restore: string }>(OBSTACLES);
   for (const { remove } of rows) await client.query(remove);
   await fill();

@@ -1,7 +1,7 @@
 import { drain, wireMs, type ByteLink } from '../links/byte-link.js';
 import { Glitch, isSetback, noAnswer } from './bootloader.js';
 
-export const QUIET_MS = 25;
+const QUIET_MS = 25;
 const HAIL_MS = [150, 250, 500];
 /** An adapter hands a reply over before the chip has switched its own rate. */
 export const BAUD_SETTLE_MS = 5;

@@ -54,7 +54,7 @@ export function requireLinux(what: string): void {
   throw new JobError('port-unavailable', `${what} can be reached only on Linux.`, 'Run this slot on a Linux station.');
 }
 
-export function openFailure(path: string, kind: DeviceKind, error: unknown): JobError {
+function openFailure(path: string, kind: DeviceKind, error: unknown): JobError {
   if (error instanceof JobError) return error;
   const code = errnoOf(error);
   if (['EAGAIN', 'EWOULDBLOCK', 'EBUSY'].includes(code))

@@ -1,4 +1,5 @@
-import type { Findings, Phase, Progress } from '../../core/job.js';
+import type { Findings, Progress } from '../../core/job.js';
+import type { Phase } from '../../core/phases.js';
 
 /** Where each phase starts on the progress bar; it ends where the next one starts. */
 const PERCENT: Record<Phase, [from: number, to: number]> = {

@@ -6,7 +6,7 @@ import { isFt32 } from '../../stm32/die.js';
 import { STATUS } from '../dfu.js';
 import type { DfuseSwitches } from './variants.js';
 
-export const COMMAND = { get: 0x00, setAddress: 0x21, erase: 0x41, unprotect: 0x92 };
+const COMMAND = { get: 0x00, setAddress: 0x21, erase: 0x41, unprotect: 0x92 };
 
 /** The log names a refused transfer by its DFU request, since it has no command byte. */
 const [DOWNLOAD, UPLOAD] = [1, 2];

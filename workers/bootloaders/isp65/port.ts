@@ -14,7 +14,7 @@ const BAD_CRC = [0x80, 0x10];
 export const le16 = (value: number): number[] => [value & 0xff, (value >>> 8) & 0xff];
 export const le32 = (value: number): number[] => [...le16(value), ...le16(value >>> 16)];
 
-export class StatusRefusal extends Refusal {
+class StatusRefusal extends Refusal {
   constructor(readonly status: number) {
     super(`status 0x${hex(status, 2)}`);
   }
