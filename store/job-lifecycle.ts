@@ -57,7 +57,7 @@ export function recordOutcome(database: Database, id: string, outcome: Outcome):
         : job;
     const { state, error, uid, finishedAt } = outcome;
     const [finished] = await sql.query<JobRow>(
-      `UPDATE jobs SET state = $2, findings = $3, uid = $4, "errorCode" = $5, "errorMessage" = $6, "errorHint" = $7,
+      `UPDATE jobs SET state = $2, findings = $3, uid = coalesce($4, uid), "errorCode" = $5, "errorMessage" = $6, "errorHint" = $7,
          "finishedAt" = $8, "unitId" = $9, attempt = $10 WHERE id = $1 RETURNING *`,
       [
         id,

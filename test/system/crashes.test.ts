@@ -33,9 +33,9 @@ beforeAll(async () => {
   recipe = await line.recipe({ image: IMAGE });
 });
 
-async function midWrite(count = 2) {
+async function midWrite(count = 2, timeScale = 1) {
   await line.ready();
-  const boards = line.seat(...Array(count).fill({ timeScale: 1 }));
+  const boards = line.seat(...Array(count).fill({ timeScale }));
   const run = await line.start(recipe, count);
   await eventually(() => expect(boards.every((board) => writesOf(board).length > 0)).toBe(true));
   return { boards, run };
@@ -118,13 +118,8 @@ it('a transaction that the database has rolled back does not pass for committed'
   ));
 
 it('a result that the records cannot hold waits for room on disk, is set aside, and ends its job', async () => {
-  await line.ready();
-  const [{ id }] = await line.sql(
-    `INSERT INTO jobs (id, "runId", station, slot, state, "recipeName", "recipeRevision", part, operation, firmware,
-                       sequences, "imageCrc32", "runValues", "expiresAt", "startedAt")
-     SELECT gen_random_uuid(), "runId", station, 'none', 'running', "recipeName", 1, part, operation, firmware,
-            sequences, "imageCrc32", "runValues", now(), now() + interval '1 hour' FROM jobs LIMIT 1 RETURNING id`,
-  );
+  // So slow a board is still being written when this result comes in for it.
+  const [{ id }] = (await midWrite(1, 10)).run.jobs;
   const now = new Date().toISOString();
   const outcome = { ...noFindings(), warnings: ['\0'], state: 'passed', error: null, startedAt: now, finishedAt: now };
   const folder = path.join(scratchFolder(), 'spool');
@@ -142,6 +137,7 @@ it('a result that the records cannot hold waits for room on disk, is set aside, 
     ['faulted/internal-error'],
     [`${id}.json.unfit`],
   ]);
+  await eventually(() => expect(line.logs).toContainEqual(expect.objectContaining({ job: id, msg: 'job finished' })));
 });
 
 it('firmware that is neither cached nor to be had from the database is no internal error', async () => {
@@ -209,5 +205,5 @@ it('SIGTERM lets running boards finish, answers those who wait, and leaves nothi
     IMAGE,
     false,
   ]);
-  expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ ok: true, jobs: 16 });
+  expect((await line.cli('audit', 'verify', '--json')).json).toMatchObject({ ok: true, problems: [], jobs: 16 });
 });
