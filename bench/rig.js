@@ -20,7 +20,7 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
 export class Rig {
   folder = mkdtempSync(path.join(tmpdir(), 'gangflash-bench-'));
 
-  static async start(slots) {
+  static async start(slots, env = {}) {
     const rig = new Rig();
     rig.ports = Array.from({ length: slots }, () => SimulatedPort.open());
     const station = {
@@ -40,7 +40,7 @@ export class Rig {
       'warn',
     ];
     rig.daemon = spawn(process.execPath, [MAIN, ...args], {
-      env: { GANGFLASH_ADMIN_TOKEN: TOKEN },
+      env: { GANGFLASH_ADMIN_TOKEN: TOKEN, ...env },
       stdio: ['ignore', 'pipe', 'inherit'],
     });
     [rig.url] = /http\S+/.exec(await once(rig.daemon.stdout, 'data'));

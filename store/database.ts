@@ -1,5 +1,6 @@
 import pg from 'pg';
 import type { Logger } from 'pino';
+import { GroupCommit } from './group-commit.js';
 
 /** How to reach the records and the queues. Plain data, so that it can be sent to a child process. */
 export interface StoreAddress {
@@ -36,6 +37,9 @@ export interface Sql {
   query<Row = never>(text: string, values?: unknown[]): Promise<Row[]>;
 }
 
+const DEADLOCK = '40P01';
+const MOST_TRIES = 3;
+
 const statementNames = new Map<string, string>();
 
 /** Statements are prepared once for each connection, so `text` must not vary without bound. */
@@ -53,6 +57,7 @@ export class Database implements Sql {
   /** Transactions leave one connection free, so that a heartbeat gets through while they wait for a frozen process. */
   private freeTurns: number;
   private readonly waiting: (() => void)[] = [];
+  readonly together = new GroupCommit(this);
 
   constructor(readonly pool: pg.Pool) {
     this.freeTurns = Math.max(1, pool.options.max - 1);
@@ -65,7 +70,13 @@ export class Database implements Sql {
   async transaction<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
     if (this.freeTurns-- <= 0) await new Promise<void>((resolve) => this.waiting.push(resolve));
     try {
-      return await this.transact(work);
+      for (let tries = 1; ; tries++) {
+        try {
+          return await this.transact(work);
+        } catch (error) {
+          if (tries === MOST_TRIES || (error as pg.DatabaseError).code !== DEADLOCK) throw error;
+        }
+      }
     } finally {
       this.freeTurns++;
       this.waiting.shift()?.();

@@ -43,7 +43,7 @@ export function claimNextJobs(sql: Sql, station: string, slots: readonly string[
 
 /** Commits a result. It is safe to repeat; for a job that was settled meanwhile it only journals an amendment. */
 export function recordOutcome(database: Database, id: string, outcome: Outcome): Promise<'recorded' | 'amendment'> {
-  return database.transaction(async (sql) => {
+  return database.together.run('outcome', async (sql) => {
     const [job] = await sql.query<JobRow>('SELECT * FROM jobs WHERE id = $1 FOR UPDATE', [id]);
     if (job?.state !== 'running') {
       if (job?.findings && job.finishedAt?.toISOString() === outcome.finishedAt) return 'recorded';
@@ -116,7 +116,9 @@ export function expireJobs(database: Database): Promise<number> {
 /** A waiting job ends at once. A running one is asked to stop, which its worker does at the next safe point. */
 export async function cancelJobs(database: Database, ids: readonly string[]): Promise<void> {
   await settle(database, CANCELLED, `state = 'queued' AND id = ANY($5)`, [ids]);
-  await database.query(`UPDATE jobs SET "cancelRequested" = true WHERE state = 'running' AND id = ANY($1)`, [ids]);
+  await database.transaction((sql) =>
+    sql.query(`UPDATE jobs SET "cancelRequested" = true WHERE state = 'running' AND id = ANY($1)`, [ids]),
+  );
 }
 
 /** Slots whose next job has waited a while with nothing before it, so its doorbell must have been lost. */

@@ -71,8 +71,10 @@ export function heartbeat(
   online: boolean,
   held: readonly string[],
 ): Promise<{ id: string; settled: boolean }[]> {
+  // A slot whose result is being committed misses a beat, since waiting for it could deadlock.
   return sql.query(
-    `WITH beat AS (UPDATE slots SET "heartbeatAt" = now(), online = $3 WHERE station = $1 AND name = ANY($2))
+    `WITH beat AS (UPDATE slots SET "heartbeatAt" = now(), online = $3 WHERE station = $1 AND name = ANY(ARRAY(
+       SELECT name FROM slots WHERE station = $1 AND name = ANY($2) FOR NO KEY UPDATE SKIP LOCKED)))
      SELECT id, state <> 'running' AS settled FROM jobs WHERE id = ANY($4) AND (state <> 'running' OR "cancelRequested")`,
     [station, slots, online, held],
   );

@@ -87,7 +87,8 @@ export async function bindUnit(
 ): Promise<UnitValues> {
   for (let idleRounds = 0; ;) {
     try {
-      const bound = await database.transaction((sql) => bind(sql, job, program, identity, grant));
+      const kind = `bind ${job.recipeRevision} ${job.recipeName}`;
+      const bound = await database.together.run(kind, (sql) => bind(sql, job, program, identity, grant));
       if (bound instanceof JobError) throw bound;
       return bound;
     } catch (error) {

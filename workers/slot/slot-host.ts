@@ -33,7 +33,9 @@ export class SlotHost {
     openers?: SlotServices['openers'],
   ) {
     const { station, tenure, slots, store, dataDir, hasSoleButton, interlock } = assignment;
-    const database = (this.database = new Database(openPool(store.database, recordConnections(slots.length), log)));
+    // The boards that share a transaction send their statements without waiting for each other's answers.
+    const pool = openPool({ ...store.database, pipeline: true }, recordConnections(slots.length), log);
+    const database = (this.database = new Database(pool));
     const spool = (this.spool = new Spool(path.join(dataDir, 'spool'), database));
     const programs = new Programs(database, path.join(dataDir, 'firmware'));
     const claims = new Claims(database, station, tenure);
