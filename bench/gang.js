@@ -18,7 +18,7 @@ if (spawnSync('stm32flash', ['-h']).error) {
   process.exit(2);
 }
 
-const rows = [];
+const [rows, profiles] = [[], []];
 const inSeconds = (seconds) => (seconds ? `${seconds.toFixed(2)} s` : '');
 
 /** Takes turns with stm32flash where that can do the job, so that both meet the same state of the machine. */
@@ -36,6 +36,9 @@ async function measure(rig, name, slots, board, image, { fields, compare = true 
     Math.min(...ours.flatMap(({ jobs }) => jobs.map(({ baud }) => baud))),
     ...[seconds, stm32flash, floor].map(inSeconds),
   ]);
+  const { cpu, jobs } = ours.find((run) => run.seconds === seconds);
+  const identified = Math.max(...jobs.map(({ phases }) => phases.identify)) / 1000;
+  profiles.push([name, slots, ...[identified, ...Object.values(cpu)].map(inSeconds)]);
   console.error(`  ${rows.at(-1).join('  ')}`);
   return { seconds, toStm32flash: seconds / stm32flash, toFloor: seconds / floor };
 }
@@ -84,6 +87,8 @@ await withRig(128, async (rig) => {
 });
 
 console.log(`${table(['Case', 'Slots', 'Baud', 'Gangflash', 'stm32flash', 'Floor'], rows)}\n`);
+const profileHeads = ['Profile', 'Slots', 'Longest identify', 'CPU: slots', 'simulator', 'server', 'database'];
+console.log(`${table(profileHeads, profiles)}\n`);
 const verdicts = targets.map(([name, figure, most]) => [
   name,
   figure.toFixed(3),

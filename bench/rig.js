@@ -2,7 +2,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -17,10 +17,23 @@ export const noise = (length) => createHash('shake256', { outputLength: length }
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
+const TICKS_A_SECOND = 100;
+
+/** Empty for a process that has just ended. */
+function readOfProcess(pid, name) {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, 'utf8');
+  } catch {
+    return '';
+  }
+}
+
+const family = (pid) => [pid, ...readOfProcess(pid, `task/${pid}/children`).split(' ').filter(Boolean).flatMap(family)];
+
 export class Rig {
   folder = mkdtempSync(path.join(tmpdir(), 'gangflash-bench-'));
 
-  static async start(slots, env = {}) {
+  static async start(slots) {
     const rig = new Rig();
     rig.ports = Array.from({ length: slots }, () => SimulatedPort.open());
     const station = {
@@ -40,7 +53,7 @@ export class Rig {
       'warn',
     ];
     rig.daemon = spawn(process.execPath, [MAIN, ...args], {
-      env: { GANGFLASH_ADMIN_TOKEN: TOKEN, ...env },
+      env: { GANGFLASH_ADMIN_TOKEN: TOKEN },
       stdio: ['ignore', 'pipe', 'inherit'],
     });
     [rig.url] = /http\S+/.exec(await once(rig.daemon.stdout, 'data'));
@@ -66,15 +79,21 @@ export class Rig {
   /** Times `work` on fresh boards, checks their memory, and gives their modelled wire and flash time too. */
   async measure(count, boardOptions, image, work) {
     const boards = this.ports.slice(0, count).map((port) => (port.insert(new Board(boardOptions)), port.board));
-    const began = performance.now();
+    const [cpuBefore, began] = [this.cpuSeconds(), performance.now()];
     const found = await work();
     const seconds = (performance.now() - began) / 1000;
+    const cpu = Object.entries(this.cpuSeconds()).map(([name, used]) => [name, used - cpuBefore[name]]);
     const unpatched = image.length - 8;
     if (
       !boards.every((board) => board.read(board.part.flash[0].address, unpatched).equals(image.subarray(0, unpatched)))
     )
       throw new Error('A board does not hold the image');
-    return { seconds, jobs: found.jobs, floor: median(boards.map((board) => board.wireMs + board.flashMs)) / 1000 };
+    return {
+      seconds,
+      cpu: Object.fromEntries(cpu),
+      jobs: found.jobs,
+      floor: median(boards.map((board) => board.wireMs + board.flashMs)) / 1000,
+    };
   }
 
   /** From the request to the answer that holds every committed record. Each board gets a serial. */
@@ -115,21 +134,22 @@ export class Rig {
     );
   }
 
+  /** The processor time used so far, by kind of process. */
+  cpuSeconds() {
+    const used = { slots: 0, simulator: 0, server: 0, database: 0 };
+    for (const pid of [process.pid, ...family(this.daemon.pid)]) {
+      const own = { [process.pid]: 'simulator', [this.daemon.pid]: 'server' }[pid];
+      const [user = 0, system = 0] = readOfProcess(pid, 'stat').split(') ')[1]?.split(' ').slice(11, 13) ?? [];
+      used[own ?? (readOfProcess(pid, 'cmdline').includes('child.js') ? 'slots' : 'database')] +=
+        (+user + +system) / TICKS_A_SECOND;
+    }
+    return used;
+  }
+
   /** The proportional set size of the daemon and all that it has started, the database included. */
   memoryMb() {
-    const read = (pid, name) => readFileSync(`/proc/${pid}/${name}`, 'utf8');
-    const family = (pid) => [
-      pid,
-      ...readdirSync(`/proc/${pid}/task`).flatMap((task) =>
-        read(pid, `task/${task}/children`).split(' ').filter(Boolean).flatMap(family),
-      ),
-    ];
-    return (
-      family(this.daemon.pid).reduce(
-        (sum, pid) => sum + Number(/^Pss: +(\d+)/m.exec(read(pid, 'smaps_rollup'))[1]),
-        0,
-      ) / 1024
-    );
+    const kib = (pid) => Number(/^Pss: +(\d+)/m.exec(readOfProcess(pid, 'smaps_rollup'))?.[1] ?? 0);
+    return family(this.daemon.pid).reduce((sum, pid) => sum + kib(pid), 0) / 1024;
   }
 
   async stop() {

@@ -20,12 +20,15 @@ export function stm32Crc32(words: Uint8Array): number {
   return crc >>> 0;
 }
 
+const X25_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x8408 : crc >>> 1;
+  return crc;
+});
+
 /** CRC-16/X-25, as CW32, HC32 and CIU32 use it. */
-export function x25Crc16(bytes: Iterable<number>): number {
+export function x25Crc16(bytes: ArrayLike<number>): number {
   let crc = 0xffff;
-  for (const byte of bytes) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x8408 : crc >>> 1;
-  }
+  for (let i = 0; i < bytes.length; i++) crc = (crc >>> 8) ^ X25_TABLE[(crc ^ bytes[i]!) & 0xff]!;
   return crc ^ 0xffff;
 }

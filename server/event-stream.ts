@@ -15,6 +15,9 @@ export function entryJson({ seq, type, at, data }: StoredEntry): string {
   return `{"seq":${seq},"type":"${type}","at":"${at}","data":${data}}`;
 }
 
+/** Written once, for all clients. */
+const passingJson = new WeakMap<object, string>();
+
 type Source = Pick<LiveEvents, 'head' | 'entriesAfter' | 'on' | 'off'>;
 
 /** Sends one client every entry after `after`, in order, no faster than it takes them. */
@@ -62,8 +65,9 @@ export function streamEvents(
   const passing =
     (type: string) =>
     (data: object): void => {
-      if (socket.bufferedAmount < BACKLOG_BYTES)
-        socket.send(JSON.stringify({ type, at: new Date().toISOString(), data }));
+      if (socket.bufferedAmount >= BACKLOG_BYTES) return;
+      if (!passingJson.has(data)) passingJson.set(data, JSON.stringify({ type, at: new Date().toISOString(), data }));
+      socket.send(passingJson.get(data)!);
     };
   const [onProgress, onPresence] = [passing('job.progress'), passing('slot.presence')];
   const onStartRefused = passing('start.refused');

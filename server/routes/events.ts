@@ -49,6 +49,14 @@ export function eventRoutes(api: Api, { records, events }: Context): void {
     },
     wsHandler(socket, request) {
       const { after } = request.query as { after: string };
+      // Progress comes for many slots at once, and leaves in one packet.
+      const gather = (): void => {
+        if (request.socket.writableCorked) return;
+        request.socket.cork();
+        process.nextTick(() => request.socket.uncork());
+      };
+      events.on('progress', gather);
+      socket.on('close', () => events.off('progress', gather));
       streamEvents(socket, events, Number(after), async () => (await findCaller(records, request)) !== undefined);
     },
   });

@@ -16,7 +16,7 @@ export const RAM_BASE = 0x20000000;
 const SIGNATURE_WINDOW = 256;
 
 export function isBlank(data: Uint8Array): boolean {
-  return data.every((byte) => byte === ERASED);
+  return Buffer.alloc(data.length, ERASED).equals(data);
 }
 
 /** The aligned windows around everything that the factory has written. */

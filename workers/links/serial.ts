@@ -44,7 +44,7 @@ class SerialLink implements ByteLink {
   private readonly inbox = new Inbox();
   private readonly chunk = Buffer.allocUnsafe(4096);
   private readonly unix: LinuxPortBinding | undefined;
-  private unsent: Buffer = Buffer.alloc(0);
+  private unsent: Uint8Array = Buffer.alloc(0);
   private writing = Promise.resolve();
   private lowLatency = false;
   warning: string | undefined;
@@ -69,7 +69,7 @@ class SerialLink implements ByteLink {
       return;
     }
     const idle = this.unsent.length === 0;
-    this.unsent = Buffer.concat([this.unsent, bytes]);
+    this.unsent = idle ? bytes : Buffer.concat([this.unsent, bytes]);
     if (idle) this.flush(this.unix);
   }
 

@@ -145,7 +145,7 @@ export class SlotWorker {
     const abort = new AbortController();
     this.current = { id: job.id, abort };
     this.panel.show('busy');
-    const place = { job: job.id, run: job.runId, station, slot: job.slot };
+
     const outcome = await runJob(job, {
       database,
       programs,
@@ -153,7 +153,8 @@ export class SlotWorker {
       interlock,
       present: this.panel.present,
       signal: abort.signal,
-      onProgress: (progress) => onProgress({ ...place, ...progress }),
+      onProgress: ({ phase, percent }) =>
+        onProgress({ job: job.id, run: job.runId, station, slot: job.slot, phase, percent }),
     });
     this.current = undefined;
     const isEmpty = outcome.error?.code === 'slot-empty';

@@ -81,7 +81,7 @@ export abstract class Isp65Bootloader implements Bootloader {
   }
 
   /** Nothing but Query goes to a chip that has not shown, since it was last connected, that it is of this family. */
-  protected async command(body: readonly number[], replyLength: number, timeoutMs?: number): Promise<Buffer> {
+  protected async command(body: ArrayLike<number>, replyLength: number, timeoutMs?: number): Promise<Buffer> {
     if (familyOfQuery(this.queryReply) !== this.family && !(await this.query())) {
       throw new JobError(
         'wrong-part',

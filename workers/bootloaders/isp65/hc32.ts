@@ -123,11 +123,15 @@ export class Hc32Bootloader extends Isp65Bootloader {
   private async at(
     opcode: number,
     address: number,
-    rest: Iterable<number>,
+    rest: Uint8Array | number[],
     replyLength: number,
     timeoutMs?: number,
   ): Promise<Buffer> {
     await this.moveBase(0, [Op.setBase, ...le32(0)]);
-    return this.command([opcode, ...le32(address), ...rest], replyLength, timeoutMs);
+    return this.command(
+      Buffer.concat([Buffer.from([opcode, ...le32(address)]), Buffer.from(rest)]),
+      replyLength,
+      timeoutMs,
+    );
   }
 }

@@ -31,9 +31,12 @@ export class Isp65Port extends FramedPort {
   }
 
   /** Resolves with what follows the status. */
-  async exchange(body: readonly number[], replyLength: number | undefined, timeoutMs = REPLY_MS): Promise<Buffer> {
-    const frame = [START, body.length, ...body];
-    await this.request(Uint8Array.of(...frame, ...le16(x25Crc16(frame))), START, timeoutMs);
+  async exchange(body: ArrayLike<number>, replyLength: number | undefined, timeoutMs = REPLY_MS): Promise<Buffer> {
+    const frame = Buffer.allocUnsafe(body.length + 4);
+    frame.set([START, body.length]);
+    frame.set(body, 2);
+    frame.writeUInt16LE(x25Crc16(frame.subarray(0, -2)), body.length + 2);
+    await this.request(frame, START, timeoutMs);
     const restMs = Math.min(timeoutMs, REPLY_MS);
     const length = (await this.receive(1, restMs))[0]!;
     const rest = await this.receive(length + 2, restMs);

@@ -3,7 +3,17 @@ import { Glitch, Refusal } from '../bootloader.js';
 import { Opcode, SpecialErase, u16, u32, type CommandSet, type ErasePages, type SpecialReply } from './command-set.js';
 import { xorOf, type Framing } from './framing.js';
 
-export const checked = (bytes: readonly number[]): Uint8Array => Uint8Array.from([...bytes, xorOf(bytes)]);
+const NO_BLOCK = new Uint8Array();
+
+/** The bytes, then a block if there is one, then the XOR of them all. */
+export function checked(bytes: readonly number[], block: Uint8Array = NO_BLOCK): Uint8Array {
+  const frame = Buffer.allocUnsafe(bytes.length + block.length + 1);
+  frame.set(bytes);
+  frame.set(block, bytes.length);
+  frame[frame.length - 1] = xorOf(frame.subarray(0, -1));
+  return frame;
+}
+
 export const complemented = (byte: number): Uint8Array => Uint8Array.of(byte, ~byte);
 
 /** The commands as bytes with XOR checks, the way a USART carries them. SPI and I2C override the little that differs. */
@@ -39,7 +49,7 @@ export class Stm32Commands<Bus extends Framing = Framing> implements CommandSet 
 
   async write(address: number, data: Uint8Array, timeoutMs: number): Promise<void> {
     await this.beginAt(Opcode.write, address);
-    await this.bus.send(checked([data.length - 1, ...data]), timeoutMs);
+    await this.bus.send(checked([data.length - 1], data), timeoutMs);
   }
 
   async erase(pages: readonly number[] | 'all', timeoutMs: number): Promise<void> {

@@ -42,8 +42,8 @@ export async function openInStep(open: () => Promise<void>, probe: () => Promise
   return open();
 }
 
-export function xorOf(bytes: Iterable<number>): number {
+export function xorOf(bytes: ArrayLike<number>): number {
   let xor = 0;
-  for (const byte of bytes) xor ^= byte;
+  for (let i = 0; i < bytes.length; i++) xor ^= bytes[i]!;
   return xor;
 }
