@@ -14,6 +14,7 @@ const spiLink = linkKind({
     type: z.literal('spi'),
     path: pathSchema.describe('Such as /dev/spidev0.0'),
     hz: z.int().min(1000).max(8_000_000).default(1_000_000),
+    dummy: z.enum(['zero', 'distinct']).optional().describe('What is clocked out after a frame. Zero by default'),
     byteGapUs: z.int().min(0).max(1000).default(15).describe('The pause that the ROM needs after each byte'),
     mode: spiModeSchema.optional().describe("By default the part's"),
   }),

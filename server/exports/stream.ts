@@ -64,6 +64,7 @@ export function sendRows<Row>(reply: FastifyReply, sql: Sql, source: Source<Row>
       }
       yield encoder.end();
     } catch (error) {
+      if (reply.raw.destroyed) return;
       // The connection is broken off, but a proxy or a careless client may hide that. So the file says it too.
       reply.log.error({ err: error }, 'an export failed');
       yield encoder.abort();

@@ -117,6 +117,25 @@ it('a transaction that the database has rolled back does not pass for committed'
     expect(database.transaction((sql) => sql.query('SELECT 1 / 0').catch(() => []))).rejects.toThrow('rolled back'),
   ));
 
+it('work that is committed together shares one transaction, fails alone, and is not repeated after a failed COMMIT', () =>
+  withDatabase(3, async (database) => {
+    await database.query('CREATE TABLE marks (n int UNIQUE DEFERRABLE INITIALLY DEFERRED CHECK (n > 0))');
+    let tries = 0;
+    const mark = (n) =>
+      database.together.run(
+        'mark',
+        async (sql) =>
+          (tries++, await sql.query('INSERT INTO marks VALUES ($1) RETURNING txid_current() AS id', [n]))[0].id,
+      );
+    const ends = async (...marks) => (await Promise.allSettled(marks.map(mark))).map(({ status }) => status);
+    expect(new Set(await Promise.all([1, 2, 3].map(mark))).size).toBe(1);
+    expect(await ends(4, -1, 5)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+    tries = 0;
+    expect([await ends(6, 6), tries]).toEqual([['rejected', 'rejected'], 2]);
+    expect((await database.query('SELECT n FROM marks ORDER BY n')).map(({ n }) => n)).toEqual([1, 2, 3, 4, 5]);
+    await database.query('DROP TABLE marks');
+  }));
+
 it('a result that the records cannot hold waits for room on disk, is set aside, and ends its job', async () => {
   // So slow a board is still being written when this result comes in for it.
   const [{ id }] = (await midWrite(1, 10)).run.jobs;
@@ -126,10 +145,11 @@ it('a result that the records cannot hold waits for room on disk, is set aside, 
   writeFileSync(folder, 'in the way');
   await withDatabase(1, async (database) => {
     // The database is away until the file is there, and the folder can be made only after the first try.
-    const away = {
-      transaction: (work) =>
-        existsSync(path.join(folder, `${id}.json`)) ? database.transaction(work) : Promise.reject(new Error('away')),
-    };
+    const run = (kind, work) =>
+      existsSync(path.join(folder, `${id}.json`))
+        ? database.together.run(kind, work)
+        : Promise.reject(new Error('away'));
+    const away = { together: { run } };
     const log = { warn() {}, error: ({ outcome }) => outcome && rmSync(folder) };
     expect(await new Spool(folder, away).deliver(id, outcome, log)).toBe('unfit');
   });

@@ -17,7 +17,9 @@ it('with REDIS_URL and DATABASE_URL, queues are in Redis, and jobs outlive its l
   );
 
   const client = new Redis(redis.url);
-  expect(await client.keys('bull:slot-*:id')).toHaveLength(8);
+  // A queue for each slot, and one ring for their process.
+  expect(await client.keys('bull:slot-*:meta')).toHaveLength(8);
+  expect(await client.keys('bull:slot-*:id')).toHaveLength(1);
   client.disconnect();
   expect(await line.sql(`SELECT FROM pg_namespace WHERE nspname = 'bullmq'`)).toEqual([]);
 

@@ -18,13 +18,11 @@ const newBoard = (options) => new SpiBoard({ part: 'STM32F411CE', timeScale: 0, 
 const flash = (board, options) =>
   flashOver(board, linkOfPort('spi:/dev/spidev0.0'), { spi: spiOpener(board) }, options);
 
-/**
- * `>` is MOSI and `<` MISO. K is the ACK procedure and N the same with a NACK, with their dummy if that is not zero.
- * A MISO of A5 is not written.
- */
+/** `>` is MOSI and `<` MISO. K is the ACK procedure, N the same with a NACK, and a MISO of A5 is not written. */
 async function play(script, command) {
   const steps = script
-    .replace(/([KN])(\d?)/g, (_, answer, dummy) => `>0${dummy || 0} <${answer === 'K' ? '79' : '1F'} >79`)
+    .replaceAll('K', '>00 <79 >79')
+    .replaceAll('N', '>00 <1F >79')
     .match(/[<>][^<>]*/g);
   const clocked = steps.flatMap((step) => [...bytes(step.slice(1))].map((b) => (step[0] === '>' ? [b, 0xa5] : [0, b])));
   const sent = [];
@@ -34,27 +32,27 @@ async function play(script, command) {
   return result;
 }
 
-const AT_FLASH = '>08 00 00 00 08 K1';
-const CHECKSUM = `>5A A1 5E K ${AT_FLASH} >00 00 00 04 04 K1`;
-const LONG_CHECKSUM = `${CHECKSUM} >01 00 00 00 00 <1F >79 ${CHECKSUM} >04 C1 1D B7 6F K >FF FF FF FF 00 K1`;
+const AT_FLASH = '>08 00 00 00 08 K';
+const CHECKSUM = `>5A A1 5E K ${AT_FLASH} >00 00 00 04 04 K`;
+const LONG_CHECKSUM = `${CHECKSUM} >01 00 00 00 00 <1F >79 ${CHECKSUM} >04 C1 1D B7 6F K >FF FF FF FF 00 K`;
 const CRC = '>00 <08 1B 46 CA 9F';
 
 it.each([
   ['sync', '>5A 00 <79 >79', (c) => c.sync(0)],
   ['sync with a chip in use', '>5A 00 00 <1F >79', (c) => c.sync(0)],
-  ['Get', '>5A 00 FF K1 >00 <02 11 00 01 K', (c) => c.get(), { version: 0x11, opcodes: [0, 1] }],
+  ['Get', '>5A 00 FF K >00 <02 11 00 01 K', (c) => c.get(), { version: 0x11, opcodes: [0, 1] }],
   ['Get Version', '>5A 01 FE K >00 <11 K', (c) => c.getVersion(), bytes('11')],
   ['Get ID behind junk', '>5A 02 FD <79 A5 FF 00 79 >79 00 <01 04 48 K', (c) => c.getId(), bytes('0448')],
   ['Read', `>5A 11 EE K ${AT_FLASH} >01 FE K >00 <79 1F`, (c) => c.read(FLASH, 2), bytes('791F')],
   ['Go', `>5A 21 DE K ${AT_FLASH}`, (c) => c.go(FLASH)],
   ['Write', `>5A 31 CE K ${AT_FLASH} >03 01 02 03 04 07 K`, (c) => c.write(FLASH, bytes('01020304'), 1)],
-  ['Erase of all', '>5A 44 BB K >FF FF 00 K1', (c) => c.extendedErase('all', 1)],
+  ['Erase of all', '>5A 44 BB K >FF FF 00 K', (c) => c.extendedErase('all', 1)],
   ['Erase of bank 2', '>5A 44 BB K >FF FD 02 K', (c) => c.extendedErase('bank2', 1)],
-  ['Erase of pages', '>5A 44 BB K >00 01 01 K2 >00 01 00 02 03 K4', (c) => c.extendedErase([1, 2], 1)],
+  ['Erase of pages', '>5A 44 BB K >00 01 01 K >00 01 00 02 03 K', (c) => c.extendedErase([1, 2], 1)],
   ['Write Protect', '>5A 63 9C K >01 FE K >02 03 01 K', (c) => c.writeProtect([2, 3], 1)],
   [
     'Write Protect of one sector',
-    '>5A 63 9C K >00 FF K1 >02 02 N >5A 63 9C K >00 FF K1 >02 FD K',
+    '>5A 63 9C K >00 FF K >02 02 N >5A 63 9C K >00 FF K >02 FD K',
     (c) => c.writeProtect([2], 1),
   ],
   ['Write Unprotect', '>5A 73 8C K K', (c) => c.writeUnprotect(1)],
@@ -69,13 +67,13 @@ it.each([
   ['long Get Checksum', `${LONG_CHECKSUM} ${CRC}`, (c) => c.getChecksum(FLASH, 4, 1), 0x081b46ca],
   [
     'Special',
-    '>5A 50 AF K >00 54 54 K1 >00 01 AA AB K2 >00 <00 01 79 00 01 05 K',
+    '>5A 50 AF K >00 54 54 K >00 01 AA AB K >00 <00 01 79 00 01 05 K',
     (c) => c.special(0x54, bytes('AA'), undefined, 1),
     { data: bytes('79'), status: bytes('05') },
   ],
   [
     'Extended Special',
-    '>5A 51 AE K >00 02 02 K1 >00 00 00 K1 >00 01 AA AB K2 >00 <00 01 05 K',
+    '>5A 51 AE K >00 02 02 K >00 00 00 K >00 01 AA AB K >00 <00 01 05 K',
     (c) => c.special(2, bytes(''), bytes('AA'), 1),
     { data: bytes(''), status: bytes('05') },
   ],
@@ -125,15 +123,20 @@ describe.concurrent('variants', () => {
   });
 });
 
-it.each([0, 1, 2, 3, 4])('a block lands nowhere else when the chip misses byte %i of its address', async (missed) => {
-  const board = newBoard();
-  const commands = new SpiCommands(new SpiFraming({ transfer: async (mosi) => board.transfer(mosi) }, [0]));
-  await commands.sync(0);
-  // The opcode and its ACK procedure take six bytes.
-  board.faults = [{ kind: 'drop-byte', direction: 'to-board', at: 6 + missed }];
-  await expect(commands.write(0x08000400, bytes('01020304'), 100)).rejects.toThrow(Refusal);
-  expect([board.struck, board.touched]).toEqual([board.faults, false]);
-});
+it.each([0, 1, 2, 3, 4])(
+  'with distinct dummies, a block lands nowhere else when the chip misses byte %i of its address',
+  async (missed) => {
+    const board = newBoard();
+    const commands = new SpiCommands(
+      new SpiFraming({ transfer: async (mosi) => board.transfer(mosi) }, [0], 'distinct'),
+    );
+    await commands.sync(0);
+    // The opcode and its ACK procedure take six bytes.
+    board.faults = [{ kind: 'drop-byte', direction: 'to-board', at: 6 + missed }];
+    await expect(commands.write(0x08000400, bytes('01020304'), 100)).rejects.toThrow(Refusal);
+    expect([board.struck, board.touched]).toEqual([board.faults, false]);
+  },
+);
 
 it('traces both directions', async () => {
   const lines = [];

@@ -30,7 +30,7 @@ async function connectSpi({ link, part, trace, openers }: Request<SpiConfig, Bus
   const isFt32 = part.protocol === 'ft32';
   const mode = link.mode ?? part.buses?.spiMode;
   const spi = await openSpi(link, trace, openers?.spi);
-  const framing = new SpiFraming(spi, mode === undefined && isFt32 ? FT32_SPI_MODES : [mode ?? 0]);
+  const framing = new SpiFraming(spi, mode === undefined && isFt32 ? FT32_SPI_MODES : [mode ?? 0], link.dummy);
   const Stm32SpiCommands = part.chipIds.includes(FT32_CHIP_ID) ? SharedIdSpiCommands : SpiCommands;
   const commands = isFt32 ? new Ft32SpiCommands(framing) : new Stm32SpiCommands(framing);
   return { bootloader: new Stm32Bootloader(commands, part), close: () => spi.close() };

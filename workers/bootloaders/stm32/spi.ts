@@ -41,6 +41,7 @@ export class SpiFraming implements Framing {
   constructor(
     private readonly link: SpiLink,
     private modes: readonly number[],
+    private readonly dummy: 'zero' | 'distinct' = 'zero',
   ) {}
 
   async sync(patienceMs: number): Promise<void> {
@@ -71,7 +72,7 @@ export class SpiFraming implements Framing {
 
   async send(frame: Uint8Array, timeoutMs = REPLY_MS): Promise<void> {
     await this.transfer(frame);
-    this.judge(await this.answer(timeoutMs, [dummyAfter(frame)]), timeoutMs);
+    this.judge(await this.answer(timeoutMs, [this.dummy === 'zero' ? 0 : dummyAfter(frame)]), timeoutMs);
   }
 
   async acknowledgement(timeoutMs = REPLY_MS): Promise<void> {
