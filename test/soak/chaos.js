@@ -151,7 +151,8 @@ export const MISHAPS = {
     strike(chaos, plant, random) {
       const station = random.pick([HOME, HOME, ANNEX]);
       const pid = random.pick(plant.workers(station));
-      chaos.restarts.push({ what: 'worker', station, killedAt: Date.now(), deadAt: Date.now() });
+      const slots = plant.slotsOfWorker(station, pid);
+      chaos.restarts.push({ what: 'worker', station, slots, killedAt: Date.now(), deadAt: Date.now() });
       signal([pid], 'SIGKILL');
       return allGone([pid]);
     },

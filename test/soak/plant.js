@@ -108,6 +108,12 @@ export class Plant {
     if (child.kill('SIGKILL')) await once(child, 'exit');
   }
 
+  /** As the supervisor logged them, unless the disk was full just then. */
+  slotsOfWorker(station, pid) {
+    const named = new RegExp(`"child":${pid},"slots":(\\[.*?\\])`).exec(readFileSync(this.logFile(station), 'utf8'));
+    return named ? JSON.parse(named[1]) : undefined;
+  }
+
   logFile(station) {
     return path.join(this.diskFolder, `${station}.log`);
   }

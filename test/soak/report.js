@@ -18,9 +18,10 @@ function settlingTimes({ restarts, records }, what) {
   const interrupted = [...records.jobs.values()].filter(({ errorCode }) => errorCode === 'interrupted');
   return restarts
     .filter((restart) => restart.what === what)
-    .flatMap(({ station, killedAt, deadAt }) => {
+    .flatMap(({ station, slots, killedAt, deadAt }) => {
       const ends = interrupted
-        .filter((job) => job.station === station && job.startedAt <= deadAt && job.finishedAt >= killedAt)
+        .filter((job) => job.station === station && (slots?.includes(job.slot) ?? true))
+        .filter((job) => job.startedAt <= deadAt && job.finishedAt >= killedAt)
         .map(({ finishedAt }) => Math.max(0, finishedAt - deadAt));
       return ends.length > 0 ? Math.max(...ends) : [];
     })

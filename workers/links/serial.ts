@@ -126,7 +126,7 @@ class SerialLink implements ByteLink {
     port.poller.once('readable', (error) => {
       if (error || port.fd === null) return this.lose(error);
       try {
-        const count = readSync(port.fd, this.chunk);
+        const count = readSync(port.fd, this.chunk, 0, this.chunk.length, null);
         if (count === 0) return this.lose('it hung up');
         this.inbox.push(this.chunk.subarray(0, count));
       } catch (thrown) {
