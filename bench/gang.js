@@ -87,7 +87,16 @@ await withRig(128, async (rig) => {
 });
 
 console.log(`${table(['Case', 'Slots', 'Baud', 'Gangflash', 'stm32flash', 'Floor'], rows)}\n`);
-const profileHeads = ['Profile', 'Slots', 'Longest identify', 'CPU: slots', 'simulator', 'server', 'database'];
+const profileHeads = [
+  'Profile',
+  'Slots',
+  'Longest identify',
+  'CPU: slots',
+  'simulator',
+  'server',
+  'database',
+  'stolen',
+];
 console.log(`${table(profileHeads, profiles)}\n`);
 const verdicts = targets.map(([name, figure, most]) => [
   name,

@@ -143,7 +143,9 @@ export class Rig {
       used[own ?? (readOfProcess(pid, 'cmdline').includes('child.js') ? 'slots' : 'database')] +=
         (+user + +system) / TICKS_A_SECOND;
     }
-    return used;
+    // What the host of a virtual machine gave to others.
+    const stolen = readFileSync('/proc/stat', 'utf8').split(/\s+/)[8] / TICKS_A_SECOND;
+    return { ...used, stolen };
   }
 
   /** The proportional set size of the daemon and all that it has started, the database included. */
