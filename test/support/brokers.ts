@@ -52,9 +52,7 @@ export async function startMosquitto({ keyFile, certFile }) {
 /** Debian's RabbitMQ as a private node with a private epmd. Its MQTT plugin speaks only 3.1.1. */
 export async function startRabbitMq({ keyFile, certFile }) {
   const folder = scratchFolder();
-  const ports = new Set();
-  while (ports.size < 5) ports.add(await freePort());
-  const [port, tlsPort, mqttPort, epmdPort, distributionPort] = ports;
+  const [port, tlsPort, mqttPort, epmdPort, distributionPort] = await Promise.all(Array.from({ length: 5 }, freePort));
   const settings = [
     `listeners.tcp.1 = 127.0.0.1:${port}`,
     `listeners.ssl.1 = 127.0.0.1:${tlsPort}`,
